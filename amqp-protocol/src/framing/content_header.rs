@@ -1,0 +1,94 @@
+use core::fmt;
+
+use super::Limits;
+use crate::generated::method::validate_properties;
+use crate::values::ByteStr;
+use crate::wire::{
+    AnyProperties, Buffer, DecodeError, DecodeErrorKind, EncodeError, Reader, Writer,
+};
+
+/// The frame between a method and its body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ContentHeader<'a> {
+    /// How many bytes the body frames hold together.
+    pub body_size: u64,
+    /// The message's properties.
+    pub properties: EncodedProperties<'a>,
+}
+
+impl<'a> ContentHeader<'a> {
+    #[inline]
+    pub(super) fn decode(payload: &'a [u8], limits: &Limits) -> Result<Self, DecodeError> {
+        Reader::new(payload, limits.table_depth).whole(|reader| {
+            let class_id = reader.short("content class")?;
+            if reader.short("content weight")? != 0 {
+                return Err(DecodeError::in_field(
+                    DecodeErrorKind::UnassignedBits,
+                    "content weight",
+                ));
+            }
+            let (size, limit) = (reader.longlong("body size")?, limits.message_size);
+            if size > limit {
+                return Err(DecodeError::new(DecodeErrorKind::MessageTooLarge { size, limit }));
+            }
+            let bytes = reader.rest();
+            validate_properties(class_id, reader)?;
+            Ok(Self { body_size: size, properties: EncodedProperties { class_id, bytes } })
+        })
+    }
+}
+
+/// A property list that has been validated, and is still in wire form.
+///
+/// Forward it as it is, or read it with
+/// [`basic::Properties::decode(list.as_bytes())`](crate::basic::Properties::decode).
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct EncodedProperties<'a> {
+    pub(super) class_id: u16,
+    pub(super) bytes: &'a [u8],
+}
+
+impl<'a> EncodedProperties<'a> {
+    /// Validates a stored property list of the given class.
+    #[inline]
+    pub fn new(class_id: u16, bytes: &'a [u8]) -> Result<Self, DecodeError> {
+        Reader::new(bytes, u8::MAX).whole(|reader| validate_properties(class_id, reader))?;
+        Ok(Self { class_id, bytes })
+    }
+
+    /// Encodes properties at the end of `out`, and borrows the result.
+    pub fn encode(
+        properties: &impl AnyProperties,
+        out: &'a mut impl Buffer,
+    ) -> Result<Self, EncodeError> {
+        let start = out.len();
+        Writer::atomically(out, |writer| properties.write(writer))?;
+        Ok(Self { class_id: properties.class_id(), bytes: &out[start..] })
+    }
+
+    /// The flags, then the values that they announce.
+    #[inline]
+    pub fn as_bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+}
+
+impl AnyProperties for EncodedProperties<'_> {
+    #[inline]
+    fn class_id(&self) -> u16 {
+        self.class_id
+    }
+
+    #[inline]
+    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+        writer.raw(self.bytes);
+        Ok(())
+    }
+}
+
+impl fmt::Debug for EncodedProperties<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bytes = ByteStr::from(self.bytes);
+        f.debug_tuple("EncodedProperties").field(&self.class_id).field(&bytes).finish()
+    }
+}

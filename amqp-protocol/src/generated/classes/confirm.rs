@@ -1,0 +1,108 @@
+// Generated from the XML spec by `cargo xtask regen`. Do not edit.
+
+//! Has the broker answer each publish with an ack or a nack.
+//!
+//! Class `confirm` (85).
+
+use crate::generated::method::Method;
+#[allow(unused_imports)]
+use crate::{
+    generated::{method::Request, reply_code::ReplyCode},
+    values::*,
+};
+use crate::wire::*;
+
+/// The number of this class on the wire.
+pub const CLASS_ID: u16 = 85;
+
+/// Puts the channel in confirm mode. Later publishes are numbered from 1.
+///
+/// `confirm.select` (85, 10), sent by the client. The reply is [`SelectOk`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Select {
+    /// Send no reply on success. A failure still closes the channel.
+    pub no_wait: bool,
+}
+
+impl Select {
+    /// This method's id, name, direction and replies.
+    pub const INFO: &'static MethodInfo = &MethodInfo {
+        id: MethodId::new(CLASS_ID, 10),
+        name: "confirm.select",
+        direction: Direction::ToServer,
+        has_content: false,
+        replies: &[MethodId::new(CLASS_ID, 11)],
+    };
+    #[inline]
+    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        let bits_0 = reader.bits::<1>("confirm.select.no-wait")?;
+        Ok(Self { no_wait: bits_0[0] })
+    }
+}
+
+impl AnyMethod for Select {
+    fn info(&self) -> &'static MethodInfo {
+        Self::INFO
+    }
+    fn expects_reply(&self) -> bool {
+        !self.no_wait
+    }
+    #[inline]
+    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+        writer.bits([self.no_wait]);
+        Ok(())
+    }
+}
+
+impl From<Select> for Method<'_> {
+    fn from(method: Select) -> Self {
+        Self::ConfirmSelect(method)
+    }
+}
+
+impl Request for Select {
+    type Reply = SelectOk;
+    fn reply_from(method: Method<'static>) -> Option<Self::Reply> {
+        match method {
+            Method::ConfirmSelectOk(reply) => Some(reply),
+            _ => None,
+        }
+    }
+}
+
+/// Says that the channel is in confirm mode.
+///
+/// `confirm.select-ok` (85, 11), sent by the server.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SelectOk;
+
+impl SelectOk {
+    /// This method's id, name, direction and replies.
+    pub const INFO: &'static MethodInfo = &MethodInfo {
+        id: MethodId::new(CLASS_ID, 11),
+        name: "confirm.select-ok",
+        direction: Direction::ToClient,
+        has_content: false,
+        replies: &[],
+    };
+    #[inline]
+    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        Ok(Self)
+    }
+}
+
+impl AnyMethod for SelectOk {
+    fn info(&self) -> &'static MethodInfo {
+        Self::INFO
+    }
+    #[inline]
+    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+        Ok(())
+    }
+}
+
+impl From<SelectOk> for Method<'_> {
+    fn from(method: SelectOk) -> Self {
+        Self::ConfirmSelectOk(method)
+    }
+}

@@ -1,0 +1,131 @@
+//! Tagged values, to and from their bytes.
+
+use super::{Encoded, FieldArray, FieldTable, FieldValue};
+use crate::values::{Decimal, Timestamp};
+
+/// How much follows a tag.
+#[derive(Clone, Copy)]
+pub(crate) enum Width {
+    Fixed(u8),
+    Bytes,
+    Array,
+    Table,
+    Unknown,
+}
+
+/// A look-up instead of a jump, since tags vary too much for the branch predictor.
+#[inline]
+pub(crate) fn width_of(tag: u8) -> Width {
+    const WIDTHS: [Width; 256] = {
+        let mut widths = [Width::Unknown; 256];
+        let mut tag = 0;
+        while tag < 256 {
+            widths[tag] = match tag as u8 {
+                b'V' => Width::Fixed(0),
+                b't' | b'b' | b'B' => Width::Fixed(1),
+                b's' | b'u' | b'U' => Width::Fixed(2),
+                b'I' | b'i' | b'f' => Width::Fixed(4),
+                b'D' => Width::Fixed(5),
+                b'l' | b'L' | b'd' | b'T' => Width::Fixed(8),
+                b'S' | b'x' => Width::Bytes,
+                b'A' => Width::Array,
+                b'F' => Width::Table,
+                _ => Width::Unknown,
+            };
+            tag += 1;
+        }
+        widths
+    };
+    WIDTHS[usize::from(tag)]
+}
+
+#[inline]
+fn fixed<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
+    let (bytes, after) = rest.split_first_chunk()?;
+    *rest = after;
+    Some(*bytes)
+}
+
+#[inline]
+fn sized<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let length = u32::from_be_bytes(fixed(rest)?);
+    rest.split_off(..length as usize)
+}
+
+#[inline]
+pub(super) fn read_key<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let [length] = fixed(rest)?;
+    rest.split_off(..usize::from(length))
+}
+
+#[inline]
+pub(super) fn read_value<'a>(rest: &mut &'a [u8]) -> Option<FieldValue<'a>> {
+    let [tag] = fixed(rest)?;
+    Some(match tag {
+        b'V' => FieldValue::Void,
+        b't' => FieldValue::Bool(fixed(rest)? != [0]),
+        b'b' => FieldValue::I8(i8::from_be_bytes(fixed(rest)?)),
+        b'B' => FieldValue::U8(u8::from_be_bytes(fixed(rest)?)),
+        b's' | b'U' => FieldValue::I16(i16::from_be_bytes(fixed(rest)?)),
+        b'u' => FieldValue::U16(u16::from_be_bytes(fixed(rest)?)),
+        b'I' => FieldValue::I32(i32::from_be_bytes(fixed(rest)?)),
+        b'i' => FieldValue::U32(u32::from_be_bytes(fixed(rest)?)),
+        b'l' | b'L' => FieldValue::I64(i64::from_be_bytes(fixed(rest)?)),
+        b'f' => FieldValue::F32(f32::from_be_bytes(fixed(rest)?)),
+        b'd' => FieldValue::F64(f64::from_be_bytes(fixed(rest)?)),
+        b'D' => {
+            let [scale, value @ ..] = fixed::<5>(rest)?;
+            FieldValue::Decimal(Decimal { scale, value: i32::from_be_bytes(value) })
+        }
+        b'T' => FieldValue::Timestamp(Timestamp(u64::from_be_bytes(fixed(rest)?))),
+        b'S' => FieldValue::String(sized(rest)?.into()),
+        b'x' => FieldValue::Bytes(sized(rest)?.into()),
+        b'A' => FieldValue::Array(FieldArray(Encoded::borrowed(sized(rest)?))),
+        b'F' => FieldValue::Table(FieldTable(Encoded::borrowed(sized(rest)?))),
+        _ => return None,
+    })
+}
+
+impl Encoded<'_> {
+    pub(super) fn push_value(&mut self, value: &FieldValue<'_>) {
+        match value {
+            FieldValue::Void => self.push(b'V', &[]),
+            FieldValue::Bool(value) => self.push(b't', &[u8::from(*value)]),
+            FieldValue::I8(value) => self.push(b'b', &value.to_be_bytes()),
+            FieldValue::U8(value) => self.push(b'B', &value.to_be_bytes()),
+            FieldValue::I16(value) => self.push(b's', &value.to_be_bytes()),
+            FieldValue::U16(value) => self.push(b'u', &value.to_be_bytes()),
+            FieldValue::I32(value) => self.push(b'I', &value.to_be_bytes()),
+            FieldValue::U32(value) => self.push(b'i', &value.to_be_bytes()),
+            FieldValue::I64(value) => self.push(b'l', &value.to_be_bytes()),
+            FieldValue::F32(value) => self.push(b'f', &value.to_be_bytes()),
+            FieldValue::F64(value) => self.push(b'd', &value.to_be_bytes()),
+            FieldValue::Decimal(Decimal { scale, value }) => {
+                let [a, b, c, d] = value.to_be_bytes();
+                self.push(b'D', &[*scale, a, b, c, d]);
+            }
+            FieldValue::Timestamp(value) => self.push(b'T', &value.0.to_be_bytes()),
+            FieldValue::String(value) => self.push_sized(b'S', value),
+            FieldValue::Bytes(value) => self.push_sized(b'x', value),
+            FieldValue::Array(value) => self.push_nested(b'A', &value.0),
+            FieldValue::Table(value) => self.push_nested(b'F', &value.0),
+        }
+    }
+
+    fn push(&mut self, tag: u8, bytes: &[u8]) {
+        let out = self.bytes.to_mut();
+        out.push(tag);
+        out.extend_from_slice(bytes);
+    }
+
+    /// A value too long for its prefix makes the whole table too long, which encoding refuses.
+    fn push_sized(&mut self, tag: u8, bytes: &[u8]) {
+        self.push(tag, &u32::try_from(bytes.len()).unwrap_or(u32::MAX).to_be_bytes());
+        self.bytes.to_mut().extend_from_slice(bytes);
+    }
+
+    fn push_nested(&mut self, tag: u8, inner: &Encoded<'_>) {
+        self.overlong_key = self.overlong_key.max(inner.overlong_key);
+        self.push_sized(tag, &inner.bytes);
+    }
+}

@@ -1,0 +1,13 @@
+//! What the generated code is written in: readers, writers, errors and method metadata.
+
+mod decode_error;
+mod encode_error;
+mod meta;
+mod reader;
+mod writer;
+
+pub use decode_error::{DecodeError, DecodeErrorKind};
+pub use encode_error::EncodeError;
+pub use meta::{AnyMethod, AnyProperties, Direction, MethodId, MethodInfo};
+pub(crate) use reader::Reader;
+pub use writer::{Buffer, Writer};

@@ -1,0 +1,172 @@
+//! Reads the spec's primitive types from a frame's payload. Each method has its type's name.
+
+use super::DecodeErrorKind::{self, TooDeep, TrailingBytes, Truncated, UnassignedBits, UnknownTag};
+use super::{DecodeError, MethodId};
+use crate::values::{ByteStr, FieldTable, Timestamp, Width, width_of};
+
+type Field = &'static str;
+
+pub(crate) struct Reader<'a> {
+    rest: &'a [u8],
+    max_depth: u8,
+}
+
+/// Which properties are present. The first is the highest bit.
+#[derive(Clone, Copy)]
+pub(crate) struct Flags(u16);
+
+impl Flags {
+    #[inline]
+    pub fn has(self, position: u32) -> bool {
+        self.0 & (0x8000 >> position) != 0
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8], max_depth: u8) -> Self {
+        Self { rest: bytes, max_depth }
+    }
+
+    /// Runs `read`, which must use up the input.
+    #[inline]
+    pub fn whole<T>(
+        mut self,
+        read: impl FnOnce(&mut Self) -> Result<T, DecodeError>,
+    ) -> Result<T, DecodeError> {
+        let value = read(&mut self)?;
+        if self.rest.is_empty() { Ok(value) } else { Err(DecodeError::new(TrailingBytes)) }
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    #[inline]
+    fn fixed<const N: usize>(&mut self, field: Field) -> Result<[u8; N], DecodeError> {
+        let (bytes, rest) =
+            self.rest.split_first_chunk().ok_or_else(|| DecodeError::in_field(Truncated, field))?;
+        self.rest = rest;
+        Ok(*bytes)
+    }
+
+    #[inline]
+    fn take(&mut self, length: usize, field: Field) -> Result<&'a [u8], DecodeError> {
+        self.rest.split_off(..length).ok_or_else(|| DecodeError::in_field(Truncated, field))
+    }
+
+    #[inline]
+    pub fn octet(&mut self, field: Field) -> Result<u8, DecodeError> {
+        self.fixed(field).map(u8::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn short(&mut self, field: Field) -> Result<u16, DecodeError> {
+        self.fixed(field).map(u16::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn long(&mut self, field: Field) -> Result<u32, DecodeError> {
+        self.fixed(field).map(u32::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn longlong(&mut self, field: Field) -> Result<u64, DecodeError> {
+        self.fixed(field).map(u64::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn timestamp(&mut self, field: Field) -> Result<Timestamp, DecodeError> {
+        self.longlong(field).map(Timestamp)
+    }
+
+    #[inline]
+    pub fn shortstr(&mut self, field: Field) -> Result<ByteStr<'a>, DecodeError> {
+        let length = self.octet(field)?;
+        self.take(length.into(), field).map(ByteStr::from)
+    }
+
+    #[inline]
+    pub fn longstr(&mut self, field: Field) -> Result<ByteStr<'a>, DecodeError> {
+        let length = self.long(field)?;
+        self.take(length as usize, field).map(ByteStr::from)
+    }
+
+    #[inline]
+    pub fn table(&mut self, field: Field) -> Result<FieldTable<'a>, DecodeError> {
+        let length = self.long(field)?;
+        let entries = self.take(length as usize, field)?;
+        validate::<true>(entries, 1, self.max_depth)
+            .map_err(|e| DecodeError::in_field(e, field))?;
+        Ok(FieldTable::validated(entries))
+    }
+
+    #[inline]
+    pub fn bits<const N: usize>(&mut self, field: Field) -> Result<[bool; N], DecodeError> {
+        let octet = self.octet(field)?;
+        if u16::from(octet) >> N != 0 {
+            return Err(DecodeError::in_field(UnassignedBits, field));
+        }
+        Ok(core::array::from_fn(|bit| octet & (1 << bit) != 0))
+    }
+
+    #[inline]
+    pub fn flags(&mut self, count: u32) -> Result<Flags, DecodeError> {
+        let flags = self.short("property flags")?;
+        if flags & (0xffff >> count) != 0 {
+            return Err(DecodeError::in_field(UnassignedBits, "property flags"));
+        }
+        Ok(Flags(flags))
+    }
+
+    #[inline]
+    pub fn method_id(&mut self) -> Result<MethodId, DecodeError> {
+        let id = self.long("method id")?;
+        Ok(MethodId::new((id >> 16) as u16, id as u16))
+    }
+}
+
+impl<'a> FieldTable<'a> {
+    /// Validates and borrows encoded entries, as [`as_bytes`](Self::as_bytes) gives them. Tables
+    /// and arrays may nest 255 deep.
+    pub fn decode(entries: &'a [u8]) -> Result<Self, DecodeError> {
+        validate::<true>(entries, 1, u8::MAX).map_err(DecodeError::new)?;
+        Ok(Self::validated(entries))
+    }
+}
+
+/// Walks a table (`KEYED`) or an array once. The depth limit is a `u8`, which bounds the stack.
+fn validate<const KEYED: bool>(bytes: &[u8], depth: u16, limit: u8) -> Result<(), DecodeErrorKind> {
+    if depth > limit.into() {
+        return Err(TooDeep(limit));
+    }
+    let mut at = 0;
+    while let Some(&first) = bytes.get(at) {
+        if KEYED {
+            at += 1 + usize::from(first);
+        }
+        let tag = *bytes.get(at).ok_or(Truncated)?;
+        at += 1;
+        match width_of(tag) {
+            Width::Fixed(width) => at += usize::from(width),
+            Width::Unknown => return Err(UnknownTag(tag)),
+            width => {
+                let (length, rest) = bytes[at..].split_first_chunk().ok_or(Truncated)?;
+                let inner = rest.get(..u32::from_be_bytes(*length) as usize).ok_or(Truncated)?;
+                at += 4 + inner.len();
+                match width {
+                    Width::Table => validate::<true>(inner, depth + 1, limit)?,
+                    Width::Array => validate::<false>(inner, depth + 1, limit)?,
+                    _ => {}
+                }
+            }
+        }
+    }
+    if at == bytes.len() { Ok(()) } else { Err(Truncated) }
+}

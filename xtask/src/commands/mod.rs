@@ -1,0 +1,11 @@
+pub mod broker;
+pub mod delegated;
+pub mod spec;
+pub mod test;
+
+use std::process::ExitCode;
+
+pub fn fail(error: &anyhow::Error, code: u8) -> ExitCode {
+    eprintln!("error: {error:#}");
+    ExitCode::from(code)
+}

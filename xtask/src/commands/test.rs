@@ -1,0 +1,33 @@
+//! `test`: everything that `cargo test` runs, and what it shows as ignored.
+
+use std::env;
+use std::path::Path;
+
+use anyhow::Result;
+use xtask::packages;
+use xtask::process::{cargo, run as execute};
+use xtask::rabbitmq::Node;
+
+const DEBIAN_SPECS: &str = "/usr/share/amqp/specs";
+
+pub fn run(filter: Option<&str>) -> Result<()> {
+    let mut tests = cargo("test --workspace --all-features --no-fail-fast -- --include-ignored");
+    tests.args(filter).env("AMQP_TEST_PYTHON", packages::python_with_pika()?);
+
+    // Others' specs are not ours to ship, so these tests run only where there is a copy.
+    if env::var_os("AMQP_PUBLISHED_SPECS").is_none() {
+        eprintln!("skipping the `published_` tests: AMQP_PUBLISHED_SPECS names no folder of specs");
+        tests.args(["--skip", "published_"]);
+    }
+    if !Path::new(DEBIAN_SPECS).exists()
+        && let Err(error) = packages::install("amqp-specs", "amqp-specs", "Debian's apt-get")
+    {
+        eprintln!("skipping the `debian_` tests: {error}");
+        tests.args(["--skip", "debian_"]);
+    }
+
+    execute(&mut cargo("test --workspace --all-features --no-run"))?;
+    eprintln!("starting a private RabbitMQ");
+    let node = Node::builder().start()?;
+    execute(tests.env("AMQP_TEST_URL", node.url()))
+}

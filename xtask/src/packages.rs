@@ -1,0 +1,51 @@
+//! System packages that the tests need.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::{env, io};
+
+use anyhow::{Result, bail};
+
+use crate::process::run;
+
+/// Installs a Debian package when running as root, and otherwise says how to get it.
+pub fn install(what: &str, package: &str, elsewhere: &str) -> Result<()> {
+    if !Path::new("/usr/bin/apt-get").exists() {
+        bail!("{what} is not installed. Install it with: {elsewhere}");
+    }
+    if !Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n") {
+        bail!("{what} is not installed. Install it with: sudo apt-get install {package}");
+    }
+    eprintln!("{what} is not installed: installing Debian's {package}, since this runs as root");
+    let apt = |arguments: &[&str]| {
+        let mut command = Command::new("apt-get");
+        command.env("DEBIAN_FRONTEND", "noninteractive").stdin(Stdio::null()).stdout(io::stderr());
+        run(command.arg("-qq").args(arguments))
+    };
+    // One unreachable source fails the update, and the install may well work all the same.
+    if let Err(error) = apt(&["update"]) {
+        eprintln!("warning: {error}");
+    }
+    apt(&["install", "--yes", "--no-install-recommends", package])
+}
+
+/// The install command on a platform without apt.
+pub fn native_command(brew: &str, dnf: &str, pacman: &str) -> String {
+    match env::consts::OS {
+        "macos" => format!("brew install {brew}"),
+        _ if Path::new("/usr/bin/pacman").exists() => format!("sudo pacman -S {pacman}"),
+        _ => format!("sudo dnf install {dnf}"),
+    }
+}
+
+/// A Python that has pika, the other client in the interoperability tests.
+pub fn python_with_pika() -> Result<&'static str> {
+    let has_pika = |python: &&str| {
+        Command::new(python).args(["-c", "import pika"]).output().is_ok_and(|o| o.status.success())
+    };
+    if let Some(python) = ["python3", "/usr/bin/python3"].into_iter().find(has_pika) {
+        return Ok(python);
+    }
+    install("pika", "python3-pika", "python3 -m pip install pika")?;
+    Ok("/usr/bin/python3")
+}
