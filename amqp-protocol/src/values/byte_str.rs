@@ -35,6 +35,11 @@ impl ByteStr<'_> {
         ByteStr(Cow::Owned(self.0.into_owned()))
     }
 
+    /// The same string, borrowed from this one.
+    pub fn reborrow(&self) -> ByteStr<'_> {
+        self.into()
+    }
+
     fn escape(&self, f: &mut fmt::Formatter<'_>, verbatim: &[char]) -> fmt::Result {
         for chunk in self.0.utf8_chunks() {
             for c in chunk.valid().chars() {

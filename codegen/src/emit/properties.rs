@@ -27,6 +27,9 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
     let owning = all
         .iter()
         .map(|field| field.wire_type.borrows().then(|| quote!(.map(|value| value.into_owned()))));
+    let reborrowed = all.iter().map(|field| {
+        field.wire_type.borrows().then(|| quote!(.as_ref().map(|value| value.reborrow())))
+    });
     let shown = all.iter().map(|field| match field.secret {
         true => quote!(&Some(value).map(|_| "<hidden>")),
         false => quote!(value),
@@ -53,6 +56,10 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
                 /// Copies what is borrowed, so that the properties can outlive their input.
                 pub fn into_owned(self) -> Properties #owned {
                     Properties { #(#names: self.#names #owning),* }
+                }
+                /// The same properties, borrowed from these.
+                pub fn reborrow(&self) -> Properties #elided {
+                    Properties { #(#names: self.#names #reborrowed),* }
                 }
                 /// Decodes a property list: the flags, then the values that they announce.
                 #[inline]

@@ -170,6 +170,28 @@ impl<'a> Properties<'a> {
             cluster_id: self.cluster_id.map(|value| value.into_owned()),
         }
     }
+    /// The same properties, borrowed from these.
+    pub fn reborrow(&self) -> Properties<'_> {
+        Properties {
+            content_type: self.content_type.as_ref().map(|value| value.reborrow()),
+            content_encoding: self
+                .content_encoding
+                .as_ref()
+                .map(|value| value.reborrow()),
+            headers: self.headers.as_ref().map(|value| value.reborrow()),
+            delivery_mode: self.delivery_mode,
+            priority: self.priority,
+            correlation_id: self.correlation_id.as_ref().map(|value| value.reborrow()),
+            reply_to: self.reply_to.as_ref().map(|value| value.reborrow()),
+            expiration: self.expiration.as_ref().map(|value| value.reborrow()),
+            message_id: self.message_id.as_ref().map(|value| value.reborrow()),
+            timestamp: self.timestamp,
+            r#type: self.r#type.as_ref().map(|value| value.reborrow()),
+            user_id: self.user_id.as_ref().map(|value| value.reborrow()),
+            app_id: self.app_id.as_ref().map(|value| value.reborrow()),
+            cluster_id: self.cluster_id.as_ref().map(|value| value.reborrow()),
+        }
+    }
     /// Decodes a property list: the flags, then the values that they announce.
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, DecodeError> {
