@@ -1,0 +1,372 @@
+//! A channel's consumers: starting, feeding, cancelling and restoring them.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::task::{Poll, Waker};
+
+use amqp_protocol::{Content, Encoder, Method, ReplyCode, basic};
+use tokio::time::Instant;
+
+use super::consumer::{ConsumeOptions, Consumer, Received, Stage};
+use super::settling::{FETCHED, Origin};
+use super::{Channel, Link, Purpose, Settlement, Ticket};
+use crate::config::Retry;
+use crate::engine::validate::check_method;
+use crate::error::{Error, ErrorKind, Result};
+use crate::message::Message;
+use crate::topology::QueueName;
+
+/// Which consumers outlive an interruption.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Comeback {
+    All,
+    OptedIn,
+    None,
+}
+
+#[derive(Default)]
+pub(super) struct Consumers {
+    /// By serial number, which no other consumer of the connection ever has.
+    all: BTreeMap<u64, Consumer>,
+    /// Those that are not done.
+    by_tag: HashMap<Vec<u8>, u64>,
+    /// The last to get a delivery, which saves hashing the tag of the next.
+    recent: u64,
+    /// Those that may need a request sent.
+    chores: VecDeque<u64>,
+}
+
+impl Consumers {
+    #[inline]
+    fn find(&mut self, tag: &[u8]) -> Option<(u64, &mut Consumer)> {
+        let is_it = |consumer: &Consumer| {
+            consumer.options.tag.as_bytes() == tag && consumer.stage != Stage::Done
+        };
+        if !self.all.get(&self.recent).is_some_and(is_it) {
+            self.recent = *self.by_tag.get(tag)?;
+        }
+        Some((self.recent, self.all.get_mut(&self.recent)?))
+    }
+
+    pub fn rewind(&mut self, serial: u64, offset: u64) {
+        if let Some(position) =
+            self.all.get_mut(&serial).and_then(|consumer| consumer.stream.as_mut())
+        {
+            position.rewind_to =
+                Some(position.rewind_to.map_or(offset, |lowest| lowest.min(offset)));
+        }
+    }
+
+    pub fn drop_unsettled(&mut self, link: &mut Link) {
+        for consumer in self.all.values_mut().filter(|consumer| !consumer.options.no_ack) {
+            consumer.clear(link);
+            consumer.last_taken = 0;
+        }
+    }
+
+    pub fn stop_holding_back(&mut self, link: &mut Link) {
+        self.all.values_mut().for_each(|consumer| consumer.stop_holding_back(link));
+    }
+
+    pub fn any_resubscribes(&self) -> bool {
+        self.all
+            .values()
+            .any(|c| c.options.resubscribe && c.started && !c.stopping && c.stage != Stage::Done)
+    }
+
+    pub fn was_restoring(&self, cause: &Error) -> bool {
+        self.all.values().any(|consumer| consumer.started && is_to_blame(consumer, cause))
+    }
+
+    pub fn interrupt(&mut self, cause: &Error, comeback: Comeback, link: &mut Link) {
+        self.chores.clear();
+        for consumer in self.all.values_mut().filter(|consumer| consumer.stage != Stage::Done) {
+            consumer.evicted = false;
+            let survives = comeback == Comeback::All
+                || (comeback == Comeback::OptedIn && consumer.options.resubscribe);
+            if consumer.stopping || (cause.kind() == ErrorKind::Closed && consumer.started) {
+                consumer.finish(None, link);
+            } else if !survives {
+                consumer.finish(Some(cause), link);
+            } else if is_to_blame(consumer, cause) {
+                consumer.not_restored(cause, link);
+            } else {
+                // One that is failing keeps its clock, whatever else closes its channel.
+                if consumer.stage == Stage::Active || cause.kind() != ErrorKind::ChannelClosed {
+                    consumer.retry = Retry::new(link.now);
+                }
+                consumer.wait(link);
+            }
+        }
+        self.by_tag.retain(|_, serial| {
+            self.all.get(serial).is_some_and(|consumer| consumer.stage != Stage::Done)
+        });
+        self.all.retain(|_, consumer| !consumer.abandoned);
+    }
+
+    pub fn trim(&mut self) {
+        for consumer in self.all.values_mut() {
+            consumer.inbox.shrink_to_fit();
+            consumer.block = Default::default();
+        }
+    }
+}
+
+fn is_to_blame(consumer: &Consumer, cause: &Error) -> bool {
+    consumer.stage == Stage::Requested && cause.method() == Some(basic::Consume::INFO.id)
+}
+
+impl Channel {
+    /// Returns the consumer's serial number and tag.
+    pub fn add_consumer(
+        &mut self,
+        mut options: ConsumeOptions,
+        link: &mut Link,
+    ) -> Result<(u64, String)> {
+        self.is_ready()?;
+        link.consumers_started += 1;
+        let serial = link.consumers_started;
+        if options.tag.is_empty() {
+            options.tag = format!("ctag-{serial}-{:08x}", fastrand::u32(..));
+        }
+        let tag = options.tag.clone();
+        if self.consumers.by_tag.contains_key(tag.as_bytes()) {
+            return Err(Error::invalid(format!(
+                "the consumer tag {tag:?} is in use on this channel"
+            )));
+        }
+        options.queue = link.record.handle(&options.queue.get());
+        let mut consumer = Consumer::new(options, link);
+        if consumer.stream.is_some() && consumer.options.no_ack {
+            return Err(Error::invalid("a stream cannot be consumed with no_ack"));
+        }
+        let request = Method::from(consumer.request());
+        check_method(&request)?;
+        Encoder::new(link.info.frame_max).method(&mut Vec::new(), 0, &request)?;
+        self.consumers.by_tag.insert(tag.clone().into(), serial);
+        self.consumers.all.insert(serial, consumer);
+        self.consumers.chores.push_back(serial);
+        Ok((serial, tag))
+    }
+
+    /// Once the broker has answered for a new consumer, whether it started.
+    pub fn consumer_started(&self, serial: u64) -> Option<Result<()>> {
+        let consumer = self.consumers.all.get(&serial)?;
+        if consumer.started { Some(Ok(())) } else { consumer.failure.clone().map(Err) }
+    }
+
+    pub fn consumer_is_active(&self, serial: u64) -> bool {
+        self.consumers
+            .all
+            .get(&serial)
+            .is_some_and(|consumer| consumer.stage == Stage::Active && !consumer.evicted)
+    }
+
+    /// Whether a cancel has gone as far as it can without the user reading on.
+    pub fn consumer_stopped(&self, serial: u64, link: &Link) -> bool {
+        !link.wants_input()
+            || self.consumers.all.get(&serial).is_none_or(|consumer| consumer.stage == Stage::Done)
+    }
+
+    #[inline]
+    pub fn poll_consumer(
+        &mut self,
+        serial: u64,
+        waker: &Waker,
+        link: &mut Link,
+    ) -> Poll<Option<Result<Received>>> {
+        self.consumers
+            .all
+            .get_mut(&serial)
+            .map_or(Poll::Ready(None), |consumer| consumer.poll(waker, link))
+    }
+
+    pub fn cancel_consumer(&mut self, serial: u64, link: &mut Link) {
+        let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
+        match consumer.stage {
+            Stage::Waiting | Stage::Wanted | Stage::Done => {
+                self.finish_consumer(serial, None, link)
+            }
+            _ if consumer.stopping => {}
+            _ => {
+                consumer.stopping = true;
+                self.consumers.chores.push_back(serial);
+            }
+        }
+    }
+
+    pub fn abandon_consumer(&mut self, serial: u64, link: &mut Link) {
+        if let Some(consumer) = self.consumers.all.get_mut(&serial) {
+            consumer.abandoned = true;
+            consumer.clear(link);
+        }
+        self.cancel_consumer(serial, link);
+    }
+
+    fn finish_consumer(&mut self, serial: u64, failure: Option<&Error>, link: &mut Link) {
+        let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
+        if self.consumers.by_tag.get(consumer.options.tag.as_bytes()) == Some(&serial) {
+            self.consumers.by_tag.remove(consumer.options.tag.as_bytes());
+        }
+        consumer.finish(failure, link);
+        if consumer.abandoned {
+            // Any sooner, and the broker would hand them straight back to this consumer.
+            let last_taken = consumer.last_taken;
+            self.settle_range(serial, last_taken, u64::MAX, Settlement::Requeue, link);
+            self.consumers.all.remove(&serial);
+        }
+    }
+
+    /// Sends the next request that a consumer needs, and says whether there was one.
+    pub(super) fn next_consumer_chore(&mut self, link: &mut Link) -> bool {
+        while let Some(serial) = self.consumers.chores.pop_front() {
+            let Some(consumer) = self.consumers.all.get_mut(&serial) else { continue };
+            let ConsumeOptions { prefetch, no_ack, .. } = consumer.options;
+            match consumer.stage {
+                Stage::Wanted if prefetch != self.prefetch && !no_ack => {
+                    self.consumers.chores.push_front(serial);
+                    self.chore(
+                        basic::Qos { prefetch_count: prefetch, ..Default::default() },
+                        Purpose::Chore,
+                        link,
+                    );
+                }
+                Stage::Wanted => {
+                    consumer.stage = Stage::Requested;
+                    let request = Method::from(consumer.request());
+                    self.flush_settlements(link);
+                    // It fitted when it was added, but another broker may allow smaller frames.
+                    if let Err(error) = link.send(self.number, &request) {
+                        self.finish_consumer(serial, Some(&error), link);
+                        continue;
+                    }
+                    self.await_reply(request, Purpose::Consumer(serial));
+                }
+                Stage::Active if consumer.stopping || consumer.evicted => {
+                    consumer.stage = Stage::Cancelling;
+                    let cancel = basic::Cancel {
+                        consumer_tag: consumer.options.tag.clone().into(),
+                        no_wait: false,
+                    };
+                    self.chore(cancel, Purpose::Consumer(serial), link);
+                }
+                _ => continue,
+            }
+            return true;
+        }
+        false
+    }
+
+    pub(super) fn on_consumer_reply(&mut self, serial: u64, reply: &Method<'_>, link: &mut Link) {
+        let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
+        if let Method::BasicConsumeOk(_) = reply {
+            consumer.stage = Stage::Active;
+            if !std::mem::replace(&mut consumer.started, true) {
+                link.record.consumer_started(consumer.options.queue.get());
+            }
+        } else if consumer.stopping {
+            self.finish_consumer(serial, None, link);
+        } else {
+            consumer.evicted = false;
+            consumer.retry.relapse(&link.recovery, link.now);
+            consumer.wait(link);
+        }
+    }
+
+    /// The broker has cancelled a consumer. It gets a cancel in turn, never a cancel-ok: before 4.3
+    /// that closes the connection, and from 4.3 the tag stays taken until one of the two comes.
+    pub(super) fn on_cancelled(&mut self, tag: &[u8], link: &mut Link) {
+        let Some((serial, consumer)) = self.consumers.find(tag) else { return };
+        if consumer.stopping
+            || consumer.evicted
+            || !matches!(consumer.stage, Stage::Requested | Stage::Active)
+        {
+            return;
+        }
+        let message = format!(
+            "the broker cancelled the consumer of {:?}: the queue was deleted or is unavailable",
+            consumer.options.queue
+        );
+        tracing::warn!("{message}");
+        consumer.evicted = true;
+        if !consumer.options.resubscribe {
+            consumer.stopping = true;
+            consumer.failure = Some(Error::new(ErrorKind::ConsumerCancelled, message));
+            consumer.wake(link);
+        }
+        self.consumers.chores.push_back(serial);
+    }
+
+    #[inline]
+    pub(super) fn on_delivery(
+        &mut self,
+        deliver: &basic::Deliver<'_>,
+        content: Content<'_>,
+        link: &mut Link,
+    ) -> Result<()> {
+        let (tag, voided) = (deliver.delivery_tag, self.is_recovering_deliveries());
+        let Some((serial, consumer)) = self.consumers.find(&deliver.consumer_tag) else {
+            if !voided {
+                self.deliveries.track(tag, FETCHED)?;
+                self.settle_tag(tag, Settlement::Requeue, link);
+            }
+            return Ok(());
+        };
+        let route = (&deliver.exchange[..], &deliver.routing_key[..]);
+        let message =
+            Message::received(Some(&mut consumer.block), route, deliver.redelivered, content);
+        let ticket = if consumer.options.no_ack {
+            Ticket { tag, epoch: self.deliveries.epoch }
+        } else if voided {
+            return Ok(());
+        } else {
+            let stream_offset = consumer.stream.as_mut().and_then(|position| {
+                message.stream_offset().inspect(|offset| position.next = Some(offset + 1))
+            });
+            self.deliveries.track(tag, Origin { consumer: serial, stream_offset })?
+        };
+        if !consumer.abandoned && !self.closing {
+            consumer.push(message, ticket, link);
+            if consumer.stopping && !link.wants_input() {
+                self.notify(link);
+            }
+        }
+        Ok(())
+    }
+
+    pub(in crate::engine) fn waiting_consumers(
+        &self,
+    ) -> impl Iterator<Item = (u64, Instant, &QueueName)> {
+        let waiting =
+            self.consumers.all.iter().filter(|(_, consumer)| consumer.stage == Stage::Waiting);
+        waiting.map(|(serial, consumer)| (*serial, consumer.retry.due, &consumer.options.queue))
+    }
+
+    pub(in crate::engine) fn queue_probed(
+        &mut self,
+        serial: u64,
+        found: Result<()>,
+        link: &mut Link,
+    ) {
+        let Some(consumer) =
+            self.consumers.all.get_mut(&serial).filter(|c| c.stage == Stage::Waiting)
+        else {
+            return;
+        };
+        match found {
+            // A user who may consume a queue need not be allowed to look for it.
+            Err(cause)
+                if cause.code() != Some(ReplyCode::ACCESS_REFUSED)
+                    && cause.kind() != ErrorKind::LimitExceeded =>
+            {
+                consumer.not_restored(&cause, link);
+                if consumer.stage == Stage::Done {
+                    self.finish_consumer(serial, None, link);
+                }
+            }
+            _ => {
+                consumer.stage = Stage::Wanted;
+                self.consumers.chores.push_back(serial);
+            }
+        }
+    }
+}

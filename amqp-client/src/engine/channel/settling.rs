@@ -1,0 +1,208 @@
+//! Deliveries that await the user's verdict, and the merging of acks.
+
+use std::mem;
+
+use amqp_protocol::basic;
+
+use super::{Channel, Link, Mode, Wire};
+use crate::engine::closed;
+use crate::engine::ledger::Ledger;
+use crate::error::{Error, Result};
+
+/// What to do with a delivery.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Settlement {
+    /// It was handled: remove it from its queue.
+    Ack,
+    /// Put it back, to be delivered again.
+    Requeue,
+    /// Dead-letter it if its queue says where to, and otherwise drop it.
+    Reject,
+}
+
+/// What came of settling a delivery. None of these calls for action, so it may be ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Settled {
+    /// The settlement goes out with the next write.
+    Queued,
+    /// Nothing was sent: a cumulative settlement covered the delivery, or it needs none.
+    Already,
+    /// Nothing was sent: a reconnect or a `recover` has already put the message back in its
+    /// queue, and it will be delivered again.
+    Stale,
+}
+
+/// The right to settle one delivery. Tags start again when a channel reopens, and the epoch keeps
+/// an old one from passing for a new one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ticket {
+    pub tag: u64,
+    pub(super) epoch: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub consumer: u64,
+    pub stream_offset: Option<u64>,
+}
+
+/// From `get`, or for a consumer that does not exist.
+pub(super) const FETCHED: Origin = Origin { consumer: 0, stream_offset: None };
+
+#[derive(Default)]
+pub(super) struct Deliveries {
+    /// Every tag that the broker waits for, seen by the user or not.
+    unsettled: Ledger<Origin>,
+    unsent: Vec<(u64, Settlement)>,
+    listed: bool,
+    last_tag: u64,
+    pub epoch: u64,
+}
+
+impl Deliveries {
+    #[inline]
+    pub fn track(&mut self, tag: u64, origin: Origin) -> Result<Ticket> {
+        if tag <= mem::replace(&mut self.last_tag, tag) {
+            return Err(Error::protocol(format!("delivery tag {tag} is out of order")));
+        }
+        self.unsettled.push(tag, origin);
+        Ok(Ticket { tag, epoch: self.epoch })
+    }
+
+    pub fn restart_numbering(&mut self) {
+        self.last_tag = 0;
+    }
+
+    pub fn trim(&mut self) {
+        self.unsettled.trim();
+        self.unsent.shrink_to_fit();
+    }
+}
+
+impl Channel {
+    #[inline]
+    pub fn settle(
+        &mut self,
+        ticket: Ticket,
+        settlement: Settlement,
+        link: &mut Link,
+    ) -> Result<Settled> {
+        if ticket.epoch != self.deliveries.epoch || self.wire != Wire::Open {
+            return match &self.failure {
+                Some(failure) => Err(failure.clone()),
+                None if self.closing => Err(closed("channel")),
+                None => Ok(Settled::Stale),
+            };
+        }
+        Ok(self.settle_tag(ticket.tag, settlement, link))
+    }
+
+    /// Also settles the same consumer's earlier deliveries. The wire's `multiple` would cover other
+    /// consumers' too, including ones that nobody has seen yet.
+    pub fn settle_through(
+        &mut self,
+        ticket: Ticket,
+        settlement: Settlement,
+        link: &mut Link,
+    ) -> Result<Settled> {
+        let consumer = self.deliveries.unsettled.get_mut(ticket.tag).map(|origin| origin.consumer);
+        let settled = self.settle(ticket, settlement, link)?;
+        if let (Settled::Queued, Some(consumer)) = (settled, consumer) {
+            self.settle_range(consumer, 0, ticket.tag, settlement, link);
+        }
+        Ok(settled)
+    }
+
+    pub(super) fn settle_range(
+        &mut self,
+        consumer: u64,
+        after: u64,
+        before: u64,
+        settlement: Settlement,
+        link: &mut Link,
+    ) {
+        let earlier = self.deliveries.unsettled.iter().take_while(|(tag, _)| *tag < before);
+        let own = earlier.filter(|(tag, origin)| *tag > after && origin.consumer == consumer);
+        for tag in own.map(|(tag, _)| tag).collect::<Vec<_>>() {
+            self.settle_tag(tag, settlement, link);
+        }
+    }
+
+    #[inline]
+    pub(super) fn settle_tag(
+        &mut self,
+        tag: u64,
+        mut settlement: Settlement,
+        link: &mut Link,
+    ) -> Settled {
+        let Some(origin) = self.deliveries.unsettled.remove(tag) else { return Settled::Already };
+        if let Some(offset) = origin.stream_offset {
+            // A stream only counts credit, and before 3.13 a nack there closes the connection.
+            if mem::replace(&mut settlement, Settlement::Ack) == Settlement::Requeue {
+                self.consumers.rewind(origin.consumer, offset);
+            }
+        }
+        self.deliveries.unsent.push((tag, settlement));
+        self.transaction.has_work |= self.options.mode == Mode::Transactions;
+        link.unsent_answers += 1;
+        if !mem::replace(&mut self.deliveries.listed, true) {
+            link.settling.push(self.key);
+            link.wake_driver();
+        }
+        Settled::Queued
+    }
+
+    /// Writes the settlements made since the last write or request. Acks below the oldest unsettled
+    /// tag become one, since `multiple` can then cover nothing else.
+    pub(in crate::engine) fn flush_settlements(&mut self, link: &mut Link) {
+        if self.wire != Wire::Open || self.is_ending_transaction() {
+            return;
+        }
+        let deliveries = &mut self.deliveries;
+        deliveries.listed = false;
+        let mut mergeable_below = deliveries.unsettled.first_key().unwrap_or(u64::MAX);
+        if self.options.mode == Mode::Transactions {
+            // A rollback has to name each tag that it undoes.
+            self.transaction.settled.extend(deliveries.unsent.iter().map(|(tag, _)| tag));
+            mergeable_below = 0;
+        }
+        let mut merged: Option<basic::Ack> = None;
+        for (delivery_tag, settlement) in deliveries.unsent.drain(..) {
+            match settlement {
+                Settlement::Ack if delivery_tag < mergeable_below => {
+                    let highest =
+                        merged.map_or(delivery_tag, |ack| ack.delivery_tag.max(delivery_tag));
+                    merged = Some(basic::Ack { delivery_tag: highest, multiple: merged.is_some() });
+                }
+                Settlement::Ack => {
+                    link.tell(self.number, &basic::Ack { delivery_tag, multiple: false })
+                }
+                Settlement::Requeue => link.tell(
+                    self.number,
+                    &basic::Nack { delivery_tag, multiple: false, requeue: true },
+                ),
+                Settlement::Reject => {
+                    link.tell(self.number, &basic::Reject { delivery_tag, requeue: false })
+                }
+            }
+        }
+        if let Some(ack) = merged {
+            link.tell(self.number, &ack);
+        }
+    }
+
+    /// The broker is putting every unsettled delivery back.
+    pub(super) fn void_deliveries(&mut self, link: &mut Link) {
+        let Deliveries { unsettled, last_tag, epoch, .. } = mem::take(&mut self.deliveries);
+        (self.deliveries.last_tag, self.deliveries.epoch) = (last_tag, epoch + 1);
+        for (_, origin) in unsettled.iter() {
+            origin
+                .stream_offset
+                .into_iter()
+                .for_each(|offset| self.consumers.rewind(origin.consumer, offset));
+        }
+        self.consumers.drop_unsettled(link);
+    }
+}

@@ -1,0 +1,150 @@
+//! What a connection tells about itself.
+
+use std::fmt;
+use std::time::Duration;
+
+use amqp_protocol::FieldTable;
+
+use crate::config::Host;
+use crate::error::Error;
+
+/// Something that happened to a connection. `Display` gives one line for a log.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum ConnectionEvent {
+    /// The broker has stopped reading, for lack of memory or disk. Publishing waits.
+    #[non_exhaustive]
+    Blocked {
+        /// The broker's words.
+        reason: String,
+    },
+    /// The broker reads again.
+    Unblocked,
+    /// The link to the broker is gone.
+    #[non_exhaustive]
+    Lost {
+        /// Why.
+        cause: Error,
+    },
+    /// An attempt to reconnect is about to be made.
+    #[non_exhaustive]
+    Retrying {
+        /// Which attempt of this outage it is, from 1.
+        attempt: u32,
+        /// Why the previous attempt, or the link, failed.
+        cause: Error,
+    },
+    /// The connection is back, with all that was not reported as [`NotRestored`](Self::NotRestored).
+    Recovered,
+    /// One item could not be restored. The others are not affected.
+    #[non_exhaustive]
+    NotRestored {
+        /// The item.
+        item: Item,
+        /// Why.
+        cause: Error,
+        /// Whether it will be tried again on this link.
+        retrying: bool,
+    },
+    /// There will be no further attempt, and every handle now fails.
+    #[non_exhaustive]
+    GaveUp {
+        /// The last failure.
+        cause: Error,
+    },
+    /// This many events were dropped, because 1,024 were waiting to be read.
+    Missed(u64),
+}
+
+impl fmt::Display for ConnectionEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Blocked { reason } => write!(f, "connection blocked: {reason}"),
+            Self::Unblocked => f.write_str("connection unblocked"),
+            Self::Lost { cause } => write!(f, "connection lost: {cause}"),
+            Self::Retrying { attempt, cause } => {
+                write!(f, "reconnecting, attempt {attempt}, after: {cause}")
+            }
+            Self::Recovered => f.write_str("connection recovered"),
+            Self::NotRestored { item, cause, retrying } => {
+                write!(f, "{item:?} not restored{}: {cause}", if *retrying { " yet" } else { "" })
+            }
+            Self::GaveUp { cause } => write!(f, "gave up on the connection: {cause}"),
+            Self::Missed(count) => write!(f, "{count} connection events missed"),
+        }
+    }
+}
+
+/// Something that recovery restores.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Item {
+    /// The exchange with this name.
+    Exchange(String),
+    /// The queue with this name.
+    Queue(String),
+    /// A binding of a queue.
+    QueueBinding {
+        /// The queue.
+        queue: String,
+        /// The exchange that it is bound to.
+        exchange: String,
+        /// The key or pattern.
+        key: String,
+    },
+    /// A binding between exchanges.
+    ExchangeBinding {
+        /// The exchange that receives.
+        destination: String,
+        /// The exchange that it is bound to.
+        source: String,
+        /// The key or pattern.
+        key: String,
+    },
+    /// The consumer with this tag.
+    Consumer(String),
+}
+
+/// A connection's state at one moment.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Status {
+    /// All is well.
+    Connected,
+    /// Connected, but the broker accepts nothing for now.
+    #[non_exhaustive]
+    Blocked {
+        /// The broker's words.
+        reason: String,
+    },
+    /// The link was lost, and is being restored.
+    #[non_exhaustive]
+    Recovering {
+        /// The current attempt, from 1.
+        attempt: u32,
+        /// The last failure.
+        cause: Error,
+    },
+    /// The connection has ended for good.
+    #[non_exhaustive]
+    Closed {
+        /// Why.
+        reason: Error,
+    },
+}
+
+/// The broker of the latest handshake, and what was agreed with it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ServerInfo {
+    /// The host that answered.
+    pub host: Host,
+    /// What it says of itself: `product`, `version`, `capabilities` and so on.
+    pub properties: FieldTable<'static>,
+    /// The most channels that may be open.
+    pub channel_max: u16,
+    /// The largest frame, in bytes.
+    pub frame_max: u32,
+    /// The heartbeat interval, or `None` if heartbeats are off.
+    pub heartbeat: Option<Duration>,
+}

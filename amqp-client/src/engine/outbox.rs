@@ -1,0 +1,164 @@
+//! Bytes on their way to the socket. Small bodies are copied in, and large ones go by reference.
+
+use std::io::IoSlice;
+use std::mem;
+
+use amqp_protocol::{AnyMethod, AnyProperties, EncodeError, Encoder, Frame, basic};
+use bytes::Bytes;
+
+const LARGEST_COPIED: usize = 8 << 10;
+
+/// Encoded frames, with the large bodies left out and noted by where they belong.
+#[derive(Default)]
+pub(crate) struct Batch {
+    bytes: Vec<u8>,
+    bodies: Vec<(usize, Bytes)>,
+    unwritten_bodies: usize,
+    /// The write position: how many `bodies` are done, and how much of `bytes` and of the next body.
+    bodies_written: usize,
+    bytes_written: usize,
+    body_written: usize,
+}
+
+impl Batch {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.bytes.len() - self.bytes_written + self.unwritten_bodies
+    }
+
+    /// Fills `slices` with what is next to write, and returns how many it filled.
+    pub fn slices<'a>(&'a self, slices: &mut [IoSlice<'a>]) -> usize {
+        let (mut from, mut skip) = (self.bytes_written, self.body_written);
+        let bodies = self.bodies[self.bodies_written..].iter().map(|(at, body)| (*at, &body[..]));
+        let pieces = bodies.chain([(self.bytes.len(), &[][..])]).flat_map(|(at, body)| {
+            [&self.bytes[mem::replace(&mut from, at)..at], &body[mem::take(&mut skip)..]]
+        });
+        let pairs = slices.iter_mut().zip(pieces.filter(|piece| !piece.is_empty()));
+        pairs.map(|(slice, piece)| *slice = IoSlice::new(piece)).count()
+    }
+
+    pub fn advance(&mut self, mut written: usize) {
+        while let Some((at, body)) = self.bodies.get(self.bodies_written) {
+            let before = written.min(at - self.bytes_written);
+            let within = (written - before).min(body.len() - self.body_written);
+            self.bytes_written += before;
+            self.body_written += within;
+            self.unwritten_bodies -= within;
+            written -= before + within;
+            if self.body_written < body.len() {
+                return;
+            }
+            (self.bodies_written, self.body_written) = (self.bodies_written + 1, 0);
+        }
+        self.bytes_written += written;
+        if self.bytes_written >= self.bytes.len() {
+            self.bytes.clear();
+            self.bodies.clear();
+            (self.bytes_written, self.bodies_written) = (0, 0);
+        }
+    }
+
+    pub fn trim(&mut self) {
+        self.bytes.shrink_to_fit();
+        self.bodies.shrink_to_fit();
+    }
+}
+
+pub(super) struct Outbox {
+    batch: Batch,
+    encoder: Encoder,
+}
+
+impl Outbox {
+    pub fn new(encoder: Encoder) -> Self {
+        Self { batch: Batch::default(), encoder }
+    }
+
+    pub fn reset(&mut self, encoder: Encoder) {
+        *self = Self::new(encoder);
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.batch.len()
+    }
+
+    pub fn push_frame(&mut self, frame: &Frame<'_>) {
+        frame.encode(&mut self.batch.bytes).unwrap_or_default();
+    }
+
+    #[inline]
+    pub fn push_method(
+        &mut self,
+        channel: u16,
+        method: &impl AnyMethod,
+    ) -> Result<(), EncodeError> {
+        self.encoder.method(&mut self.batch.bytes, channel, method)
+    }
+
+    #[inline]
+    pub fn push_message(
+        &mut self,
+        channel: u16,
+        method: &basic::Publish<'_>,
+        properties: &impl AnyProperties,
+        body: &Bytes,
+    ) -> Result<(), EncodeError> {
+        let Self { batch, encoder } = self;
+        if body.len() <= LARGEST_COPIED {
+            return encoder.message(&mut batch.bytes, channel, method, properties, body);
+        }
+        encoder.message_head(&mut batch.bytes, channel, method, properties, body.len() as u64)?;
+        for (before, piece, after) in encoder.body_frames(channel, body) {
+            batch.bytes.extend_from_slice(&before);
+            batch.bodies.push((batch.bytes.len(), body.slice_ref(piece)));
+            batch.bytes.push(after);
+        }
+        batch.unwritten_bodies += body.len();
+        Ok(())
+    }
+
+    pub fn swap(&mut self, empty: &mut Batch) {
+        if self.len() > 0 {
+            mem::swap(&mut self.batch, empty);
+        }
+    }
+
+    pub fn trim(&mut self) {
+        self.batch.trim();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_pattern_of_short_writes_gives_the_plain_encoding() {
+        let (encoder, publish, none) =
+            (Encoder::new(4096), basic::Publish::default(), basic::Properties::new());
+        for seed in 0..50 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (mut outbox, mut batch, mut expected) =
+                (Outbox::new(encoder), Batch::default(), Vec::new());
+            for _ in 0..5 {
+                let body: Bytes = (0..rng.usize(..20_000)).map(|n| n as u8).collect();
+                outbox.push_message(1, &publish, &none, &body).unwrap();
+                encoder.message(&mut expected, 1, &publish, &none, &body).unwrap();
+            }
+            outbox.swap(&mut batch);
+            let mut written = Vec::new();
+            while batch.len() > 0 {
+                let mut slices = [IoSlice::new(&[]); 3];
+                let count = batch.slices(&mut slices);
+                let offered: Vec<u8> =
+                    slices[..count].iter().flat_map(|slice| slice.to_vec()).collect();
+                let taken = if rng.bool() { offered.len() } else { rng.usize(1..=offered.len()) };
+                written.extend_from_slice(&offered[..taken]);
+                batch.advance(taken);
+                assert_eq!(batch.len(), expected.len() - written.len());
+            }
+            assert!(written == expected, "seed {seed}");
+        }
+    }
+}

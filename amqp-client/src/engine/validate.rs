@@ -1,0 +1,85 @@
+//! Refuses locally what would cost the connection, or put the engine out of step with the broker.
+
+use amqp_protocol::{AnyMethod, Direction, FieldTable, FieldValue, Method, channel, connection};
+
+use crate::error::{Error, Result};
+
+/// As deep as a consumer with amqp-protocol's default limits reads.
+const MAX_DEPTH: u8 = 64;
+
+pub(crate) fn check_table(table: &FieldTable<'_>) -> Result<()> {
+    table.iter().try_for_each(|(key, value)| {
+        check_value(&value, 1)
+            .map_err(|cause| Error::invalid(format!("the value of {key:?} {cause}")))
+    })
+}
+
+#[inline]
+fn check_value(value: &FieldValue<'_>, depth: u8) -> Result<(), &'static str> {
+    match value {
+        FieldValue::Table(_) | FieldValue::Array(_) if depth == MAX_DEPTH => {
+            Err("nests over 64 deep")
+        }
+        FieldValue::Table(table) => {
+            table.iter().try_for_each(|(_, value)| check_value(&value, depth + 1))
+        }
+        FieldValue::Array(array) => {
+            array.iter().try_for_each(|value| check_value(&value, depth + 1))
+        }
+        _ if value.as_f64().is_some_and(|float| !float.is_finite()) => {
+            Err("is NaN or infinite, for which RabbitMQ closes the connection")
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_method(method: &Method<'_>) -> Result<()> {
+    let (queue, arguments) = match method {
+        Method::ExchangeDeclare(m) => (None, Some(&m.arguments)),
+        Method::ExchangeBind(m) => (None, Some(&m.arguments)),
+        Method::ExchangeUnbind(m) => (None, Some(&m.arguments)),
+        Method::QueueDeclare(m) => {
+            ((m.passive || m.no_wait).then_some(&m.queue), Some(&m.arguments))
+        }
+        Method::QueueBind(m) => (Some(&m.queue), Some(&m.arguments)),
+        Method::QueueUnbind(m) => (Some(&m.queue), Some(&m.arguments)),
+        Method::QueuePurge(m) => (Some(&m.queue), None),
+        Method::QueueDelete(m) => (Some(&m.queue), None),
+        Method::BasicGet(m) => (Some(&m.queue), None),
+        Method::BasicConsume(m) => (Some(&m.queue), Some(&m.arguments)),
+        _ => (None, None),
+    };
+    // The broker would take the channel's last declared queue, which another task may have changed.
+    if queue.is_some_and(|name| name.is_empty()) {
+        return Err(Error::invalid(format!("{} needs a queue name", method.info().name)));
+    }
+    arguments.map_or(Ok(()), check_table)
+}
+
+/// Whether the user may send this method through the generic `call` or `send`.
+pub(crate) fn check_callable(method: &Method<'_>) -> Result<()> {
+    let info = method.info();
+    let has_content =
+        |id: &amqp_protocol::MethodId| id.info().is_some_and(|reply| reply.has_content);
+    let why = match method {
+        Method::ChannelFlow(_) => return Ok(()),
+        _ if info.direction == Direction::ToClient => "only a broker sends it",
+        _ if [connection::CLASS_ID, channel::CLASS_ID].contains(&info.id.class) => {
+            "the client manages it"
+        }
+        _ if info.has_content || info.replies.iter().any(has_content) => "use `publish` or `get`",
+        Method::BasicConsume(_) | Method::BasicCancel(_) | Method::BasicCancelOk(_) => {
+            "use `consume`"
+        }
+        Method::BasicAck(_) | Method::BasicNack(_) | Method::BasicReject(_) => {
+            "settle the `Delivery`"
+        }
+        Method::BasicRecoverAsync(_) => "use `recover`",
+        Method::ConfirmSelect(_) => "use `Connection::publisher`",
+        Method::TxSelect(_) | Method::TxCommit(_) | Method::TxRollback(_) => {
+            "use `Connection::tx_channel`"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::invalid(format!("{} cannot be sent directly: {why}", info.name)))
+}

@@ -1,0 +1,153 @@
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use amqp_protocol::{AnyMethod, Method, Request, basic};
+
+use super::{Acker, Consume, Delivery, Returns, mode};
+use crate::driver::Lease;
+use crate::engine::check_callable;
+use crate::error::{Error, Result};
+use crate::topology::QueueName;
+
+/// A channel: where you declare, publish and consume.
+///
+/// Clones share it, and any number of tasks may use it at once. It stays valid across reconnects.
+/// If the broker refuses a request it closes the channel, and every later call gives that reason,
+/// unless the channel was told to [`reopen`](crate::OpenChannel::reopen).
+///
+/// Calls wait for at most [`request_timeout`](crate::Config::request_timeout), outages included.
+pub struct Channel<M = mode::Plain> {
+    pub(super) lease: Arc<Lease>,
+    mode: PhantomData<fn() -> M>,
+}
+
+/// A channel in confirm mode, from [`Connection::publisher`](crate::Connection::publisher).
+pub type Publisher = Channel<mode::Confirms>;
+
+/// A transactional channel, from [`Connection::tx_channel`](crate::Connection::tx_channel).
+pub type TxChannel = Channel<mode::Transactions>;
+
+impl<M> Channel<M> {
+    pub(super) fn new(lease: Lease) -> Self {
+        Self { lease: Arc::new(lease), mode: PhantomData }
+    }
+
+    /// Starts a consumer. Set any options on the result, then await it.
+    pub fn consume(&self, queue: impl Into<QueueName>) -> Consume {
+        Consume::new(self.lease.clone(), queue.into())
+    }
+
+    /// Fetches one message, or `None` if the queue is empty. A consumer is much faster.
+    ///
+    /// Cancel-safe: a message that comes after the future is dropped is requeued.
+    pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
+        let queue = queue.into();
+        let reply = self
+            .lease
+            .request(|| basic::Get { queue: queue.get().into(), no_ack: false }.into())
+            .await?;
+        Ok(reply.fetched.map(|(message, ticket)| {
+            Delivery::new(message, Acker::live(self.lease.clone(), ticket))
+        }))
+    }
+
+    /// Has the broker requeue all unsettled deliveries of this channel. Settling one that you
+    /// still hold then sends nothing, and says [`Stale`](crate::Settled::Stale).
+    ///
+    /// Cancel-safe: it happens in full or not at all.
+    pub async fn recover(&self) -> Result<()> {
+        self.call(basic::Recover { requeue: true }).await.map(drop)
+    }
+
+    /// A stream of the mandatory messages that come back from now on.
+    pub fn returns(&self) -> Returns {
+        Returns(self.lease.with(|channel, _| channel.returns.subscribe()))
+    }
+
+    /// Sends any request of the [protocol](crate::protocol), and returns its typed reply.
+    ///
+    /// Declarations are recorded for recovery as usual. Methods that the client's own state depends
+    /// on, such as `basic.consume`, are refused with the name of what to use instead.
+    ///
+    /// ```
+    /// # async fn example(channel: amqp_client::Channel) -> amqp_client::Result<()> {
+    /// use amqp_client::protocol::queue;
+    ///
+    /// let reply = channel.call(queue::Purge { queue: "jobs".into(), no_wait: false }).await?;
+    /// println!("{} messages purged", reply.message_count);
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// Cancel-safe: the request is sent whole or not at all, and its reply reaches no other call.
+    pub async fn call<'a, R: Request + Into<Method<'a>>>(&self, request: R) -> Result<R::Reply> {
+        let request = request.into().into_owned();
+        check_callable(&request)?;
+        if !request.expects_reply() {
+            return Err(Error::invalid("a request with no_wait set has no reply: use `send`"));
+        }
+        self.request::<R>(|| request.clone()).await
+    }
+
+    /// Sends a method that has no reply, such as a declaration with `no_wait` set. If the broker
+    /// refuses it, it closes the channel, and a later call says why.
+    ///
+    /// ```
+    /// # async fn example(channel: amqp_client::Channel) -> amqp_client::Result<()> {
+    /// use amqp_client::{Queue, protocol::queue};
+    ///
+    /// channel.send(queue::Declare { no_wait: true, ..Queue::quorum("jobs").into() }).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// Cancel-safe: the method is sent whole or not at all.
+    pub async fn send<'a>(&self, method: impl Into<Method<'a>>) -> Result<()> {
+        let method = method.into().into_owned();
+        check_callable(&method)?;
+        if method.expects_reply() {
+            return Err(Error::invalid(format!(
+                "{} has a reply: use `call`, or set no_wait",
+                method.info().name
+            )));
+        }
+        self.lease.send(method).await
+    }
+
+    /// Flushes what was accepted, waits for outstanding confirms, and closes the channel for all
+    /// its clones. Consumers end, and unsettled deliveries are requeued.
+    ///
+    /// It fails if something accepted may not have arrived. Closing again is harmless.
+    ///
+    /// Cancel-safe: once polled, the closing goes on in the background.
+    pub async fn close(&self) -> Result<()> {
+        self.lease.close().await
+    }
+
+    /// Waits until the channel has ended for good, and returns why.
+    ///
+    /// Cancel-safe: it only watches.
+    pub async fn closed(&self) -> Error {
+        self.lease.wait(|channel, _| channel.ended()).await
+    }
+
+    pub(super) async fn request<R: Request>(
+        &self,
+        build: impl Fn() -> Method<'static>,
+    ) -> Result<R::Reply> {
+        let reply = self.lease.request(build).await?;
+        R::reply_from(reply.method)
+            .ok_or_else(|| Error::protocol("the reply is of another request"))
+    }
+}
+
+impl<M> Clone for Channel<M> {
+    fn clone(&self) -> Self {
+        Self { lease: self.lease.clone(), mode: PhantomData }
+    }
+}
+
+impl<M> fmt::Debug for Channel<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Channel").field(&self.lease).finish()
+    }
+}

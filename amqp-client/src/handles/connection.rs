@@ -1,0 +1,107 @@
+use std::fmt;
+use std::sync::Arc;
+
+use super::{ConnectionEvents, OpenChannel, mode};
+use crate::config::Config;
+use crate::driver::{self, Shared};
+use crate::engine::{Item, Mode, Phase, ServerInfo, Status};
+use crate::error::{Error, Result};
+
+/// A connection to a broker, which restores itself when the link is lost.
+///
+/// Clones share it. It stays open while any clone, channel, consumer or delivery is alive, and then
+/// closes in the background. Call [`close`](Self::close) before the program ends, to flush.
+#[derive(Clone)]
+pub struct Connection(Arc<Hold>);
+
+struct Hold(Arc<Shared>);
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        self.0.lock().release_handle();
+    }
+}
+
+impl Connection {
+    /// Connects, given a URL or a [`Config`]. It needs a tokio runtime with I/O and time enabled.
+    ///
+    /// Cancel-safe: dropping the future drops the socket.
+    pub async fn connect(to: impl TryInto<Config, Error: Into<Error>>) -> Result<Self> {
+        let config = to.try_into().map_err(Into::into)?;
+        Ok(Self(Arc::new(Hold(Box::pin(driver::start(config)).await?))))
+    }
+
+    /// Opens a channel whose publishes are not confirmed. Await the result.
+    pub fn channel(&self) -> OpenChannel<mode::Plain> {
+        OpenChannel::new(self.shared().clone(), Mode::Plain)
+    }
+
+    /// Opens a channel in confirm mode: the way to publish without losing messages. Await the result.
+    pub fn publisher(&self) -> OpenChannel<mode::Confirms> {
+        OpenChannel::new(self.shared().clone(), Mode::Confirms)
+    }
+
+    /// Opens a transactional channel. Await the result.
+    pub fn tx_channel(&self) -> OpenChannel<mode::Transactions> {
+        OpenChannel::new(self.shared().clone(), Mode::Transactions)
+    }
+
+    /// The state now: connected, blocked, recovering or closed.
+    pub fn status(&self) -> Status {
+        self.shared().lock().status()
+    }
+
+    /// A stream of what happens from now on. It ends when the connection does.
+    pub fn events(&self) -> ConnectionEvents {
+        ConnectionEvents(self.shared().lock().link.events.subscribe())
+    }
+
+    /// The broker's properties, and the limits agreed with it.
+    pub fn server_info(&self) -> ServerInfo {
+        self.shared().lock().link.info.clone()
+    }
+
+    /// Stops recovery from declaring an item again, and with it the bindings that need it. The
+    /// broker is not told. A consumer is not forgotten this way: cancel or drop it.
+    pub fn forget(&self, item: &Item) {
+        self.shared().lock().link.record.forget(item);
+    }
+
+    /// Waits until the connection has ended for good, and returns why. An outage that is being
+    /// recovered from does not count.
+    ///
+    /// Cancel-safe: it only watches.
+    pub async fn closed(&self) -> Error {
+        let reason = self.shared().wait(|engine| match &engine.link.phase {
+            Phase::Closed(reason) => Some(reason.clone()),
+            _ => None,
+        });
+        reason.await
+    }
+
+    /// Flushes all that was accepted, waits for outstanding confirms, and closes.
+    ///
+    /// It fails if that took longer than [`close_timeout`](Config::close_timeout), or if something
+    /// accepted earlier may not have arrived and no receipt has said so. The connection is closed
+    /// either way, and closing again is harmless.
+    ///
+    /// Cancel-safe: once polled, the closing goes on in the background.
+    pub async fn close(&self) -> Result<()> {
+        self.shared().lock().close();
+        self.shared().wait(|engine| engine.close_result()).await
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        &self.0.0
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (host, status) = (self.server_info().host, self.status());
+        f.debug_struct("Connection")
+            .field("host", &format_args!("{host}"))
+            .field("status", &status)
+            .finish()
+    }
+}

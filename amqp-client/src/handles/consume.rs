@@ -1,0 +1,102 @@
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use amqp_protocol::{FieldTable, FieldValue};
+
+use super::Consumer;
+use crate::driver::Lease;
+use crate::engine::ConsumeOptions;
+use crate::error::Result;
+use crate::topology::{QueueName, StreamOffset};
+
+/// A consumer about to be started. Set any options, then await it.
+///
+/// Cancel-safe: a consumer that starts after the future is dropped is cancelled, and its deliveries
+/// are requeued.
+#[derive(Debug)]
+#[must_use = "the consumer starts only when this is awaited"]
+pub struct Consume {
+    lease: Arc<Lease>,
+    options: ConsumeOptions,
+}
+
+impl Consume {
+    pub(super) fn new(lease: Arc<Lease>, queue: QueueName) -> Self {
+        let options = ConsumeOptions {
+            queue,
+            tag: String::new(),
+            prefetch: 100,
+            no_ack: false,
+            exclusive: false,
+            resubscribe: false,
+            arguments: FieldTable::new(),
+            created: SystemTime::now(),
+        };
+        Self { lease, options }
+    }
+
+    /// Sets how many deliveries may be unsettled at once. The default is 100, and 0 is no limit.
+    #[doc(alias = "qos")]
+    pub fn prefetch(mut self, deliveries: u16) -> Self {
+        self.options.prefetch = deliveries;
+        self
+    }
+
+    /// Names the consumer. By default the client makes a tag up.
+    pub fn tag(mut self, tag: &str) -> Self {
+        self.options.tag = tag.to_owned();
+        self
+    }
+
+    /// Has the broker count each message as settled once it is sent, so that one which is not
+    /// handled is lost. Prefetch does not apply; the
+    /// [`delivery_buffer`](crate::Config::delivery_buffer) does.
+    #[doc(alias = "auto_ack")]
+    pub fn no_ack(mut self) -> Self {
+        self.options.no_ack = true;
+        self
+    }
+
+    /// Insists on being the queue's only consumer.
+    pub fn exclusive(mut self) -> Self {
+        self.options.exclusive = true;
+        self
+    }
+
+    /// Sets the consumer's rank. Lower ones get messages only while the higher are busy.
+    pub fn priority(self, priority: i32) -> Self {
+        self.argument("x-priority", priority)
+    }
+
+    /// Says where to start in a stream. After a reconnect, the consumer goes on from the first
+    /// offset that it has not acked.
+    ///
+    /// Set it for any stream that this connection did not declare: it is how the client knows.
+    pub fn stream_offset(self, offset: StreamOffset) -> Self {
+        self.argument(StreamOffset::ARGUMENT, offset.value())
+    }
+
+    /// Starts again, with backoff, when the broker cancels the consumer or closes its channel,
+    /// instead of ending with an error. A queue that this connection declared is declared again if
+    /// it is gone. A lost connection is recovered from with or without this.
+    pub fn resubscribe(mut self) -> Self {
+        self.options.resubscribe = true;
+        self
+    }
+
+    /// Sets an argument that has no setter of its own.
+    pub fn argument<'v>(mut self, name: &str, value: impl Into<FieldValue<'v>>) -> Self {
+        self.options.arguments.insert(name, value);
+        self
+    }
+}
+
+impl IntoFuture for Consume {
+    type Output = Result<Consumer>;
+    type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(Consumer::start(self.lease, self.options))
+    }
+}

@@ -1,0 +1,150 @@
+use std::ops::Deref;
+use std::sync::Arc;
+use std::{fmt, mem};
+
+use crate::driver::Lease;
+use crate::engine::{Settled, Settlement, Ticket};
+use crate::error::Result;
+use crate::message::Message;
+
+/// A received [`Message`], which it dereferences to, and the duty to settle it.
+///
+/// Settling takes the delivery, so doing it twice does not compile. It never waits, and fails only
+/// if the channel has ended for good. Dropping an unsettled delivery requeues it.
+#[derive(Debug)]
+#[must_use = "a delivery that is dropped unsettled is requeued"]
+pub struct Delivery {
+    message: Message,
+    acker: Acker,
+}
+
+impl Delivery {
+    /// Joins a message and an acker: the reverse of [`split`](Self::split).
+    #[inline]
+    pub fn new(message: Message, acker: Acker) -> Self {
+        Self { message, acker }
+    }
+
+    /// Parts the message from the means to settle it, so that each can go to another task.
+    #[inline]
+    pub fn split(self) -> (Message, Acker) {
+        (self.message, self.acker)
+    }
+
+    /// Says that the message was handled.
+    #[inline]
+    pub fn ack(self) -> Result<Settled> {
+        self.acker.ack()
+    }
+
+    /// Puts the message back in its queue, to be delivered again at once.
+    #[doc(alias = "nack")]
+    pub fn requeue(self) -> Result<Settled> {
+        self.acker.requeue()
+    }
+
+    /// Dead-letters the message if its queue says where to, and otherwise drops it.
+    pub fn reject(self) -> Result<Settled> {
+        self.acker.reject()
+    }
+
+    /// Settles this delivery and all earlier unsettled ones of the same consumer.
+    ///
+    /// Keep the earlier ones until then, since dropping one requeues it. There is no need to use
+    /// this for speed: single acks are merged on the wire.
+    #[doc(alias = "multiple")]
+    pub fn settle_through(self, settlement: Settlement) -> Result<Settled> {
+        self.acker.settle_through(settlement)
+    }
+}
+
+impl Deref for Delivery {
+    type Target = Message;
+
+    #[inline]
+    fn deref(&self) -> &Message {
+        &self.message
+    }
+}
+
+/// The means to settle one delivery. Dropping it requeues the message.
+#[must_use = "an acker that is dropped requeues its message"]
+pub struct Acker(Route);
+
+enum Route {
+    Channel(Arc<Lease>, Ticket),
+    Callback(Box<dyn FnOnce(Settlement) + Send + Sync>),
+    Spent,
+}
+
+impl Acker {
+    #[inline]
+    pub(super) fn live(lease: Arc<Lease>, ticket: Ticket) -> Self {
+        Self(Route::Channel(lease, ticket))
+    }
+
+    pub(super) fn spent() -> Self {
+        Self(Route::Spent)
+    }
+
+    /// An acker that tells `on_settle` instead of a broker, for tests and adapters.
+    pub fn from_fn(on_settle: impl FnOnce(Settlement) + Send + Sync + 'static) -> Self {
+        Self(Route::Callback(Box::new(on_settle)))
+    }
+
+    /// See [`Delivery::ack`].
+    #[inline]
+    pub fn ack(mut self) -> Result<Settled> {
+        self.settle(Settlement::Ack)
+    }
+
+    /// See [`Delivery::requeue`].
+    pub fn requeue(mut self) -> Result<Settled> {
+        self.settle(Settlement::Requeue)
+    }
+
+    /// See [`Delivery::reject`].
+    pub fn reject(mut self) -> Result<Settled> {
+        self.settle(Settlement::Reject)
+    }
+
+    /// See [`Delivery::settle_through`].
+    pub fn settle_through(mut self, settlement: Settlement) -> Result<Settled> {
+        let Route::Channel(lease, ticket) = &self.0 else { return self.settle(settlement) };
+        let settled = lease.with(|channel, link| channel.settle_through(*ticket, settlement, link));
+        self.0 = Route::Spent;
+        settled
+    }
+
+    #[inline]
+    fn settle(&mut self, settlement: Settlement) -> Result<Settled> {
+        match mem::replace(&mut self.0, Route::Spent) {
+            Route::Channel(lease, ticket) => {
+                lease.with(|channel, link| channel.settle(ticket, settlement, link))
+            }
+            Route::Callback(on_settle) => {
+                on_settle(settlement);
+                Ok(Settled::Queued)
+            }
+            Route::Spent => Ok(Settled::Already),
+        }
+    }
+}
+
+impl Drop for Acker {
+    #[inline]
+    fn drop(&mut self) {
+        if !matches!(self.0, Route::Spent) {
+            let _ = self.settle(Settlement::Requeue);
+        }
+    }
+}
+
+impl fmt::Debug for Acker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Route::Channel(_, ticket) => f.debug_struct("Acker").field("tag", &ticket.tag).finish(),
+            _ => f.write_str("Acker"),
+        }
+    }
+}

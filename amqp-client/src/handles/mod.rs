@@ -1,0 +1,22 @@
+//! What the user holds. Each handle is a thin way into the engine.
+
+mod channel;
+mod connection;
+mod consume;
+mod consumer;
+mod delivery;
+pub mod mode;
+mod open;
+mod publish;
+mod receipt;
+mod streams;
+mod topology;
+
+pub use channel::{Channel, Publisher, TxChannel};
+pub use connection::Connection;
+pub use consume::Consume;
+pub use consumer::Consumer;
+pub use delivery::{Acker, Delivery};
+pub use open::OpenChannel;
+pub use receipt::Receipt;
+pub use streams::{ConnectionEvents, Returns};

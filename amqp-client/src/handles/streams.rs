@@ -1,0 +1,62 @@
+//! Streams that only watch. They hold nothing open, and nothing waits for them.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_core::Stream;
+
+use crate::engine::{ConnectionEvent, Subscription};
+use crate::error::{Error, ErrorKind, Result};
+use crate::message::Message;
+
+/// A stream of [`ConnectionEvent`]s.
+#[derive(Debug)]
+pub struct ConnectionEvents(pub(super) Subscription<ConnectionEvent>);
+
+impl ConnectionEvents {
+    /// Waits for the next event.
+    ///
+    /// Cancel-safe: no event is lost if the future is dropped.
+    pub async fn next(&mut self) -> Option<ConnectionEvent> {
+        poll_fn(|cx| Pin::new(&mut *self).poll_next(cx)).await
+    }
+}
+
+impl Stream for ConnectionEvents {
+    type Item = ConnectionEvent;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.poll(cx).map(|next| next.map(|event| event.unwrap_or_else(ConnectionEvent::Missed)))
+    }
+}
+
+/// A stream of the mandatory messages that matched no queue. It ends with its channel.
+///
+/// It holds 1,024. If more come before it is read, it yields one [`Lagged`](ErrorKind::Lagged) error
+/// with their number, and goes on.
+#[derive(Debug)]
+pub struct Returns(pub(super) Subscription<Message>);
+
+impl Returns {
+    /// Waits for the next returned message.
+    ///
+    /// Cancel-safe: no message is lost if the future is dropped.
+    pub async fn next(&mut self) -> Option<Result<Message>> {
+        poll_fn(|cx| Pin::new(&mut *self).poll_next(cx)).await
+    }
+}
+
+impl Stream for Returns {
+    type Item = Result<Message>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let lagged = |count| {
+            Error::new(
+                ErrorKind::Lagged,
+                format!("{count} returned messages were not read in time"),
+            )
+        };
+        self.0.poll(cx).map(|next| next.map(|message| message.map_err(lagged)))
+    }
+}

@@ -1,0 +1,41 @@
+#![doc = include_str!("../README.md")]
+#![cfg_attr(not(test), deny(clippy::expect_used, clippy::panic, clippy::unwrap_used))]
+
+// Each layer uses only those above it.
+mod message;
+
+mod error;
+mod topology;
+
+mod config;
+
+mod engine;
+
+mod transport;
+
+mod driver;
+
+mod handles;
+
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use amqp_protocol as protocol;
+pub use amqp_protocol::{FieldArray, FieldTable, FieldValue, ReplyCode};
+pub use bytes::Bytes;
+#[cfg(feature = "tls")]
+pub use config::Tls;
+pub use config::{Config, Credentials, Host, HostOrder, Mechanism, Recovery, Sasl};
+pub use engine::{ConnectionEvent, Item, ServerInfo, Settled, Settlement, Status};
+pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};
+pub use handles::{
+    Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, OpenChannel,
+    Publisher, Receipt, Returns, TxChannel, mode,
+};
+pub use message::{Death, DeathReason, IntoBody, Message};
+#[cfg(feature = "tls")]
+pub use rustls;
+pub use topology::{
+    Binding, DeclaredQueue, DeleteIf, Exchange, Overflow, Queue, QueueName, StreamOffset,
+    topic_matches,
+};

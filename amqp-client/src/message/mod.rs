@@ -1,0 +1,186 @@
+//! The one type for messages that are sent, received, returned and forwarded.
+
+mod body;
+mod broker_headers;
+mod setters;
+
+use std::fmt;
+
+use amqp_protocol::basic::{CLASS_ID, Properties};
+use amqp_protocol::{ByteStr, Content, EncodedProperties, FieldTable};
+use bytes::{Bytes, BytesMut};
+
+pub use body::IntoBody;
+pub use broker_headers::{Death, DeathReason};
+pub(crate) use setters::{millis, timestamp};
+
+/// Small deliveries share blocks of this size, which is all that keeping one of them pins.
+const BLOCK: usize = 4096;
+
+/// A body with its properties.
+///
+/// The setters chain, and cannot fail: a value that AMQP cannot carry is refused by `publish`.
+/// A received message can be published again as it is, with every property intact.
+///
+/// ```
+/// use amqp_client::Message;
+///
+/// let message = Message::new("{}").persistent().content_type("application/json").header("v", 2);
+/// assert_eq!(message.headers().get_i64("v"), Some(2));
+/// assert_eq!(message.properties().content_type.unwrap(), "application/json");
+/// ```
+#[derive(Clone, Default)]
+pub struct Message {
+    body: Bytes,
+    /// As received: the exchange, the routing key, then the property list. Otherwise empty.
+    head: Bytes,
+    /// The properties once any is set, which then outrank those in `head`.
+    edited: Option<Box<Properties<'static>>>,
+    exchange_length: u8,
+    key_length: u8,
+    mandatory: bool,
+    redelivered: bool,
+}
+
+/// A message's properties in whichever form it holds them.
+pub(crate) enum Stored<'a> {
+    Edited(&'a Properties<'static>),
+    Received(EncodedProperties<'a>),
+    None,
+}
+
+impl Message {
+    /// A message with no properties. A borrowed body is copied, and an owned one is not.
+    #[inline]
+    pub fn new(body: impl IntoBody) -> Self {
+        Self { body: body.into_body(), ..Self::default() }
+    }
+
+    /// The body. Cloning it copies nothing.
+    #[inline]
+    pub fn body(&self) -> &Bytes {
+        &self.body
+    }
+
+    /// The body as text, if it is UTF-8.
+    pub fn text(&self) -> Result<&str, std::str::Utf8Error> {
+        str::from_utf8(&self.body)
+    }
+
+    /// All properties. Each call decodes them, without allocating.
+    pub fn properties(&self) -> Properties<'_> {
+        match &self.edited {
+            Some(edited) => edited.reborrow(),
+            None if self.property_list().is_empty() => Properties::new(),
+            None => Properties::decode(self.property_list()).unwrap_or_default(),
+        }
+    }
+
+    /// The headers, which are empty if the message has none.
+    pub fn headers(&self) -> FieldTable<'_> {
+        self.properties().headers.unwrap_or_default()
+    }
+
+    /// The exchange that a received or returned message was published to.
+    pub fn exchange(&self) -> ByteStr<'_> {
+        self.head[..self.exchange_length.into()].into()
+    }
+
+    /// The key that a received or returned message was published with.
+    pub fn routing_key(&self) -> ByteStr<'_> {
+        self.head[self.exchange_length.into()..self.route_length()].into()
+    }
+
+    /// Whether the broker may have delivered this message before.
+    pub fn is_redelivered(&self) -> bool {
+        self.redelivered
+    }
+
+    /// Whether [`mandatory`](Self::mandatory) was set.
+    #[inline]
+    pub fn is_mandatory(&self) -> bool {
+        self.mandatory
+    }
+
+    /// Copies a message out of the read buffer, into `block` if it is small.
+    #[inline]
+    pub(crate) fn received(
+        block: Option<&mut BytesMut>,
+        (exchange, key): (&[u8], &[u8]),
+        redelivered: bool,
+        content: Content<'_>,
+    ) -> Self {
+        let head = [exchange, key, content.properties.as_bytes()];
+        let size = head.iter().map(|part| part.len()).sum::<usize>() + content.body.len();
+        let (head, body) = match block {
+            Some(block) if size <= BLOCK / 2 => {
+                if block.capacity() < size {
+                    *block = BytesMut::with_capacity(BLOCK);
+                }
+                head.iter().for_each(|part| block.extend_from_slice(part));
+                let head = block.split().freeze();
+                block.extend_from_slice(&content.body);
+                (head, block.split().freeze())
+            }
+            _ => (head.concat().into(), content.body.into_owned().into()),
+        };
+        let (exchange_length, key_length) = (exchange.len() as u8, key.len() as u8);
+        Self {
+            body,
+            head,
+            edited: None,
+            exchange_length,
+            key_length,
+            mandatory: false,
+            redelivered,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn stored_properties(&self) -> Stored<'_> {
+        match &self.edited {
+            Some(edited) => Stored::Edited(edited),
+            None if self.property_list().is_empty() => Stored::None,
+            None => EncodedProperties::new(CLASS_ID, self.property_list())
+                .map_or(Stored::None, Stored::Received),
+        }
+    }
+
+    /// About how much memory the message holds.
+    #[inline]
+    pub(crate) fn weight(&self) -> usize {
+        let edited = self.edited.as_ref().map_or(0, |edited| {
+            size_of::<Properties<'_>>() + edited.headers.as_ref().map_or(0, |h| h.as_bytes().len())
+        });
+        2 * size_of::<Self>() + self.head.len() + self.body.len() + edited
+    }
+
+    #[inline]
+    fn route_length(&self) -> usize {
+        usize::from(self.exchange_length) + usize::from(self.key_length)
+    }
+
+    #[inline]
+    fn property_list(&self) -> &[u8] {
+        &self.head[self.route_length()..]
+    }
+}
+
+impl<B: IntoBody> From<B> for Message {
+    #[inline]
+    fn from(body: B) -> Self {
+        Self::new(body)
+    }
+}
+
+/// Shows the body's length only, since a body can be huge or private.
+impl fmt::Debug for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Message")
+            .field("exchange", &self.exchange())
+            .field("routing_key", &self.routing_key())
+            .field("properties", &self.properties())
+            .field("body", &format_args!("{} bytes", self.body.len()))
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,45 @@
+use amqp_protocol::{ByteStr, FieldTable, FieldValue};
+
+/// Which messages a binding matches. A plain `&str` converts into one: a key or a topic pattern.
+///
+/// ```
+/// use amqp_client::Binding;
+///
+/// let reports = Binding::all_headers().argument("format", "pdf").argument("type", "report");
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Binding {
+    pub(crate) key: ByteStr<'static>,
+    pub(crate) arguments: FieldTable<'static>,
+}
+
+impl Binding {
+    /// For a headers exchange: matches a message that has all of the [arguments](Self::argument).
+    pub fn all_headers() -> Self {
+        Self::default().argument("x-match", "all")
+    }
+
+    /// For a headers exchange: matches a message that has any of the [arguments](Self::argument).
+    pub fn any_header() -> Self {
+        Self::default().argument("x-match", "any")
+    }
+
+    /// Adds a header to match, or whatever else the exchange's type reads.
+    pub fn argument<'v>(mut self, name: &str, value: impl Into<FieldValue<'v>>) -> Self {
+        self.arguments.insert(name, value);
+        self
+    }
+}
+
+impl<T: AsRef<str> + ?Sized> From<&T> for Binding {
+    fn from(key: &T) -> Self {
+        key.as_ref().to_owned().into()
+    }
+}
+
+impl From<String> for Binding {
+    fn from(key: String) -> Self {
+        Self { key: key.into(), arguments: FieldTable::new() }
+    }
+}

@@ -1,0 +1,118 @@
+use amqp_client::ErrorKind::{Nacked, OutcomeUnknown, Returned};
+use amqp_client::protocol::{MethodId, basic};
+use amqp_client::*;
+
+use crate::support::peer::{Peer, ack, connected, message, refusal};
+use crate::support::poll_at_most;
+
+async fn publish_all(
+    messages: impl IntoIterator<Item = Message>,
+) -> (Publisher, Peer, Vec<Receipt>) {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let publisher = peer.serve(connection.publisher()).await.unwrap();
+    let mut receipts = Vec::new();
+    for message in messages {
+        receipts.push(publisher.publish("", "", message).await.unwrap());
+    }
+    peer.heard().await;
+    (publisher, peer, receipts)
+}
+
+async fn verdicts(receipts: Vec<Receipt>) -> Vec<Option<ErrorKind>> {
+    let mut kinds = Vec::new();
+    for receipt in receipts {
+        kinds.push(receipt.await.err().map(|error| error.kind()));
+    }
+    kinds
+}
+
+async fn give_back(peer: &mut Peer, returned: Message) {
+    let method = basic::Return { reply_code: ReplyCode::NO_ROUTE, ..Default::default() };
+    peer.write(&message(1, &method, &returned.properties(), returned.body())).await;
+}
+
+fn nack(delivery_tag: u64) -> basic::Nack {
+    basic::Nack { delivery_tag, ..Default::default() }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_first_verdict_stands() {
+    let (_publisher, mut peer, receipts) = publish_all(vec![Message::new(""); 5]).await;
+    peer.send(1, ack(3, false)).await;
+    peer.send(1, nack(2)).await;
+    peer.send(1, ack(5, true)).await;
+    peer.send(1, ack(4, true)).await;
+    assert_eq!(verdicts(receipts).await, [None, Some(Nacked), None, None, None]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_return_finds_its_publish_by_content() {
+    let plain = || Message::new("a").mandatory();
+    for (second, as_returned) in [
+        (Message::new("b").mandatory(), Message::new("b")),
+        (plain().header("h", 1), plain().header("h", 1)),
+        (plain().header("x", 1).header("a", 2).bcc(["k"]), plain().header("a", 2).header("x", 1)),
+        (Message::new("b").mandatory(), Message::new("b").header("added-by-the-broker", 1)),
+    ] {
+        let (_publisher, mut peer, mut receipts) = publish_all([plain(), second]).await;
+        give_back(&mut peer, as_returned.clone()).await;
+        peer.send(1, ack(2, true)).await;
+        let error = receipts.pop().unwrap().await.unwrap_err();
+        assert_eq!(error.returned().unwrap().properties(), as_returned.properties());
+        assert_eq!(verdicts(receipts).await, [None]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn among_identical_messages_a_return_never_hides_behind_a_nack() {
+    let (_publisher, mut peer, receipts) =
+        publish_all(vec![Message::new("a").mandatory(); 3]).await;
+    give_back(&mut peer, Message::new("a")).await;
+    peer.send(1, ack(2, false)).await;
+    peer.send(1, nack(1)).await;
+    peer.send(1, ack(3, false)).await;
+    assert_eq!(verdicts(receipts).await, [Some(Nacked), Some(Returned), None]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_dead_link_leaves_the_outcome_unknown() {
+    let (publisher, mut peer, receipts) = publish_all(vec![Message::new(""); 3]).await;
+    peer.send(1, ack(1, false)).await;
+    drop(peer);
+    assert_eq!(verdicts(receipts).await, [None, Some(OutcomeUnknown), Some(OutcomeUnknown)]);
+    assert_eq!(publisher.wait_for_confirms().await.unwrap_err().unconfirmed().unwrap().unknown, 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn every_receipt_carries_the_brokers_text() {
+    let (_publisher, mut peer, receipts) = publish_all(vec![Message::new(""); 3]).await;
+    peer.send(1, refusal(406, "too large", MethodId::new(60, 40))).await;
+    for receipt in receipts {
+        let error = receipt.await.unwrap_err();
+        assert_eq!((error.kind(), error.broker_text()), (OutcomeUnknown, Some("too large")));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn publishing_waits_at_the_bound_on_unconfirmed_messages() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let publisher = peer.serve(connection.publisher().max_unconfirmed(2)).await.unwrap();
+    for fits in [true, true, false] {
+        assert_eq!(poll_at_most(5, publisher.publish("", "", "")).await.is_some(), fits);
+    }
+    let (third, ()) = tokio::join!(publisher.publish("", "", ""), peer.send(1, ack(1, false)));
+    peer.send(1, ack(3, true)).await;
+    third.unwrap().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_unread_stream_of_returns_says_what_it_missed() {
+    let (publisher, mut peer, _) = publish_all([]).await;
+    let mut returns = publisher.returns();
+    for _ in 0..1030 {
+        give_back(&mut peer, Message::new("a")).await;
+    }
+    peer.heard().await;
+    crate::support::says(&returns.next().await.unwrap().unwrap_err(), "6 returned messages");
+    assert_eq!(returns.next().await.unwrap().unwrap().body(), "a");
+}

@@ -1,0 +1,18 @@
+//! Races and faults, against a scripted peer with a paused clock.
+
+mod cancelling;
+mod channels;
+mod closing;
+mod confirms;
+mod connecting;
+mod consumers;
+mod hostile;
+mod reconnecting;
+mod settling;
+#[path = "../support/mod.rs"]
+mod support;
+mod tls;
+
+use std::time::Duration;
+
+const SECOND: Duration = Duration::from_secs(1);

@@ -1,0 +1,264 @@
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use amqp_client::protocol::{Method, MethodId, basic, connection, exchange, queue};
+use amqp_client::testing::TestBroker;
+use amqp_client::*;
+use tokio::time::{Instant, sleep};
+
+use crate::SECOND;
+use crate::support::peer::{Listener, Peer, ack, listen, names, recovering, refusal};
+use crate::support::{poll_at_most, recovered, says};
+
+/// Cuts the link, and returns the new peer with all that was replayed to it.
+async fn replayed(peer: Peer, listener: &mut Listener) -> (Peer, Vec<Method<'static>>) {
+    drop(peer);
+    let mut peer = listener.accept().await;
+    let methods = peer.serve_until_idle().await;
+    (peer, methods)
+}
+
+fn declared(methods: &[Method<'_>]) -> Vec<String> {
+    let name = |method: &Method<'_>| match method {
+        Method::ExchangeDeclare(m) => Some(m.exchange.to_string()),
+        Method::QueueDeclare(m) if !m.passive => Some(m.queue.to_string()),
+        Method::QueueBind(m) => Some(format!("{}>{}", m.exchange, m.queue)),
+        _ => None,
+    };
+    methods.iter().filter_map(name).collect()
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_record_does_not_grow_and_can_forget() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let declare = async {
+        for name in ["a", "b", "a", "b"] {
+            channel.declare_exchange(Exchange::headers("e")).await.unwrap();
+            channel.declare_queue(Queue::classic(name)).await.unwrap();
+            channel
+                .bind_queue(name, "e", Binding::all_headers().argument("x", 1).argument("y", 2))
+                .await
+                .unwrap();
+        }
+        channel
+            .unbind_queue("b", "e", Binding::all_headers().argument("y", 2).argument("x", 1))
+            .await
+            .unwrap();
+    };
+    peer.serve(declare).await;
+    let (peer, methods) = replayed(peer, &mut listener).await;
+    assert_eq!(declared(&methods), ["e", "a", "b", "e>a"]);
+    connection.forget(&Item::Queue("a".into()));
+    assert_eq!(declared(&replayed(peer, &mut listener).await.1), ["e", "b"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_no_wait_declare_is_replayed_unless_it_failed() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    channel.send(queue::Declare { no_wait: true, ..Queue::classic("good").into() }).await.unwrap();
+    channel
+        .send(exchange::Declare { no_wait: true, ..Exchange::topic("bad").into() })
+        .await
+        .unwrap();
+    peer.send(1, refusal(406, "inequivalent", exchange::Declare::INFO.id)).await;
+    channel.closed().await;
+    assert_eq!(declared(&replayed(peer, &mut listener).await.1), ["good"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn unconfirmed_messages_are_resent_in_order_before_new_ones() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let publisher = peer.serve(connection.publisher().resend_unconfirmed()).await.unwrap();
+    let first = publisher.publish("", "q", "1").await.unwrap();
+    for body in ["2", "3"] {
+        drop(publisher.publish("", "q", body).await.unwrap());
+    }
+    peer.send(1, ack(2, false)).await;
+    peer.heard().await;
+    drop(peer);
+    let mut peer = listener.accept().await;
+    drop(peer.serve(publisher.publish("", "q", "4")).await.unwrap());
+    peer.heard().await;
+    assert_eq!(peer.bodies, [b"1", b"3", b"4"]);
+    peer.send(1, ack(3, true)).await;
+    first.await.and(publisher.wait_for_confirms().await).unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_message_that_closed_the_channel_is_never_resent() {
+    let (connection, mut peer, _listener) = recovering(Config::new()).await;
+    let publisher = peer.serve(connection.publisher().resend_unconfirmed().reopen()).await.unwrap();
+    let receipt = publisher.publish("missing", "", "poison").await.unwrap();
+    peer.send(1, refusal(404, "no exchange", basic::Publish::INFO.id)).await;
+    assert_eq!(crate::support::code(receipt.await), 404);
+    drop(peer.serve(publisher.publish("", "q", "next")).await.unwrap());
+    peer.heard().await;
+    assert_eq!(peer.bodies, [&b"poison"[..], b"next"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_broker_that_is_down_for_long_and_accepts_too_early_is_recovered_from() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let (channel, mut events) =
+        (peer.serve(connection.channel()).await.unwrap(), connection.events());
+    drop(peer);
+    let broker = async {
+        let (down, mut attempts) = (Instant::now(), Vec::new());
+        while down.elapsed() < 30 * SECOND {
+            drop(listener.raw().await);
+            attempts.push(Instant::now());
+        }
+        let gaps: Vec<_> =
+            attempts.windows(2).map(|pair| (pair[1] - pair[0]).as_millis()).collect();
+        assert!(
+            gaps[0] <= 101 && gaps[5..].iter().all(|gap| (400..=801).contains(gap)),
+            "{gaps:?}"
+        );
+        assert!(gaps[5..].iter().any(|gap| *gap != gaps[5]), "no jitter");
+        assert!(matches!(connection.status(), Status::Recovering { attempt: 30.., .. }));
+        let mut peer = listener.accept().await;
+        peer.serve_until_idle().await;
+        peer
+    };
+    let (during, _peer) = tokio::join!(channel.declare_queue(Queue::classic("q")), broker);
+    during.unwrap();
+    let before = recovered(&mut events).await;
+    assert!(matches!(
+        before[..],
+        [ConnectionEvent::Lost { .. }, ConnectionEvent::Retrying { attempt: 1, .. }, ..]
+    ));
+    assert!(matches!(connection.status(), Status::Connected));
+}
+
+#[tokio::test(start_paused = true)]
+async fn calls_in_an_outage_time_out_and_close_ends_the_retries_at_once() {
+    let (connection, mut peer, listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let mut consumer = peer.serve(channel.consume("q")).await.unwrap();
+    drop((peer, listener));
+    sleep(SECOND).await;
+    says(
+        &channel.publish("", "q", "").await.unwrap_err(),
+        "timed out after 60s: the connection is down",
+    );
+    let started = Instant::now();
+    connection.close().await.unwrap();
+    assert!(started.elapsed().is_zero() && consumer.next().await.is_none());
+}
+
+#[tokio::test(start_paused = true)]
+async fn giving_up_reaches_every_handle() {
+    let (connection, mut peer, listener) =
+        recovering(Config::new().recovery(Recovery::new().max_attempts(3))).await;
+    let publisher = peer.serve(connection.publisher().resend_unconfirmed()).await.unwrap();
+    let (mut consumer, mut events) =
+        (peer.serve(publisher.consume("q")).await.unwrap(), connection.events());
+    let receipt = publisher.publish("", "q", "").await.unwrap();
+    drop((peer, listener));
+    let consumed = consumer.next().await.unwrap().unwrap_err();
+    for error in [
+        connection.closed().await,
+        receipt.await.unwrap_err(),
+        consumed,
+        publisher.get("q").await.unwrap_err(),
+    ] {
+        says(&error, "gave up after 3 attempts");
+    }
+    let mut last = None;
+    while let Some(event) = events.next().await {
+        last = Some(event);
+    }
+    assert!(matches!(last, Some(ConnectionEvent::GaveUp { .. })));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_refused_login_is_not_retried_for_ever() {
+    let (connection, peer, mut listener) = recovering(Config::new()).await;
+    drop(peer);
+    for _ in 0..8 {
+        let mut peer = listener.raw().await;
+        peer.shake_hands(1, 0).await;
+        peer.send(
+            0,
+            connection::Close { reply_code: ReplyCode::ACCESS_REFUSED, ..Default::default() },
+        )
+        .await;
+    }
+    assert_eq!(connection.closed().await.kind(), ErrorKind::Authentication);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_item_that_kills_the_connection_is_passed_over() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let (channel, mut events) =
+        (peer.serve(connection.channel()).await.unwrap(), connection.events());
+    peer.serve(channel.declare_exchange(Exchange::custom("e", "x-plugin"))).await.unwrap();
+    for _ in 0..3 {
+        drop(peer);
+        peer = listener.accept().await;
+        peer.expect("channel.open").await;
+        peer.send(1, protocol::channel::OpenOk).await;
+        peer.expect("exchange.declare").await;
+        let MethodId { class: class_id, method: method_id } = exchange::Declare::INFO.id;
+        peer.send(
+            0,
+            connection::Close {
+                reply_code: ReplyCode(503),
+                class_id,
+                method_id,
+                ..Default::default()
+            },
+        )
+        .await;
+    }
+    let (_peer, methods) = replayed(peer, &mut listener).await;
+    assert_eq!(names(&methods), ["channel.open"]);
+    says(recovered(&mut events).await.last().unwrap(), "Exchange(\"e\") not restored: ");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_first_connect_is_retried_only_if_asked() {
+    let (config, mut listener) =
+        listen(Config::new().recovery(Recovery::new().retry_first_connect()));
+    let broker = async {
+        drop(listener.raw().await);
+        listener.accept().await
+    };
+    tokio::join!(Connection::connect(config), broker).0.unwrap();
+    let (config, _) = listen(Config::new());
+    assert!(poll_at_most(1, Connection::connect(config)).await.unwrap().is_err());
+}
+
+#[tokio::test(start_paused = true)]
+async fn hosts_are_tried_in_the_order_set_and_a_frozen_one_is_not_waited_for() {
+    for (order, expected) in [
+        (HostOrder::RoundRobin, "dead frozen a b"),
+        (HostOrder::Listed, "dead frozen a dead frozen a"),
+    ] {
+        let (broker, tried) = (TestBroker::new(), Arc::new(Mutex::new(Vec::new())));
+        let (kit, log) = (broker.clone(), tried.clone());
+        let config = Config::new()
+            .hosts(["dead", "frozen", "a", "b"].map(|name| (name, 1)))
+            .connector(move |host| {
+                log.lock().unwrap().push(host.name().to_owned());
+                let kit = kit.clone();
+                async move {
+                    match host.name() {
+                        "dead" => Err(io::ErrorKind::ConnectionRefused.into()),
+                        "frozen" => std::future::pending().await,
+                        _ => kit.open_stream(),
+                    }
+                }
+            });
+        let started = Instant::now();
+        let connection =
+            Connection::connect(config.recovery(Recovery::new().host_order(order))).await.unwrap();
+        assert!(started.elapsed() < SECOND);
+        let mut events = connection.events();
+        broker.drop_connections();
+        recovered(&mut events).await;
+        assert_eq!(tried.lock().unwrap().join(" "), expected);
+    }
+}

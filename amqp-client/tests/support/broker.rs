@@ -1,0 +1,129 @@
+//! Either broker behind one face, so that a behaviour test is written once.
+
+use std::io;
+use std::pin::Pin;
+
+use amqp_client::testing::TestBroker;
+use amqp_client::{Channel, Config, Connection, Message, Publisher, Queue};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+
+/// Defines each test twice: `name::test_kit`, and `name::rabbitmq`, which needs a real broker.
+#[macro_export]
+macro_rules! on_both_brokers {
+    ($($name:ident),* $(,)?) => {$(
+        mod $name {
+            use $crate::support::broker::{Broker, in_time};
+
+            #[tokio::test]
+            async fn test_kit() {
+                in_time(super::$name(Broker::kit())).await;
+            }
+
+            #[tokio::test]
+            #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+            async fn rabbitmq() {
+                in_time(super::$name(Broker::rabbitmq())).await;
+            }
+        }
+    )*};
+}
+
+/// Turns a hang into a failure.
+pub async fn in_time<T>(test: impl Future<Output = T>) -> T {
+    tokio::time::timeout(std::time::Duration::from_secs(180), test).await.expect("the test hung")
+}
+
+pub fn rabbitmq_url() -> String {
+    std::env::var("AMQP_TEST_URL").expect("AMQP_TEST_URL is not set: run `cargo xtask test`")
+}
+
+pub trait Duplex: AsyncRead + AsyncWrite + Send {}
+impl<T: AsyncRead + AsyncWrite + Send> Duplex for T {}
+
+#[derive(Clone)]
+pub struct Broker {
+    pub kit: Option<TestBroker>,
+    prefix: String,
+}
+
+impl Broker {
+    pub fn kit() -> Self {
+        Self { kit: Some(TestBroker::new()), prefix: "kit".into() }
+    }
+
+    pub fn rabbitmq() -> Self {
+        Self { kit: None, prefix: format!("t{:x}", fastrand::u64(..)) }
+    }
+
+    /// A name that no other test uses.
+    pub fn name(&self, name: &str) -> String {
+        format!("{}-{name}", self.prefix)
+    }
+
+    pub fn config(&self) -> Config {
+        self.kit.as_ref().map_or_else(|| rabbitmq_url().parse().unwrap(), TestBroker::config)
+    }
+
+    pub async fn open_stream(&self) -> io::Result<Pin<Box<dyn Duplex>>> {
+        if let Some(kit) = &self.kit {
+            return Ok(Box::pin(kit.open_stream()?));
+        }
+        let socket = TcpStream::connect(rabbitmq_url().rsplit('@').next().unwrap()).await?;
+        socket.set_nodelay(true)?;
+        Ok(Box::pin(socket))
+    }
+
+    pub async fn connect(&self) -> Connection {
+        Connection::connect(self.config()).await.unwrap()
+    }
+
+    /// A publisher on a connection of its own.
+    pub async fn publisher(&self) -> Publisher {
+        self.connect().await.publisher().await.unwrap()
+    }
+
+    /// Declares a classic queue that holds these bodies, and returns its name.
+    pub async fn queue(&self, name: &str, bodies: &[&str]) -> String {
+        let (publisher, name) = (self.publisher().await, self.name(name));
+        publisher.declare_queue(Queue::classic(&name)).await.unwrap();
+        for body in bodies {
+            put(&publisher, "", &name, *body).await;
+        }
+        name
+    }
+
+    pub async fn has_queue(&self, name: &str) -> bool {
+        match self.publisher().await.inspect_queue(name).await {
+            Ok(_) => true,
+            missing_or_locked => super::code(missing_or_locked) == 405,
+        }
+    }
+}
+
+/// Publishes, and waits for the confirm.
+pub async fn put(publisher: &Publisher, exchange: &str, key: &str, message: impl Into<Message>) {
+    publisher.publish(exchange, key, message).await.unwrap().await.unwrap();
+}
+
+/// Takes every message out of a queue, and returns the bodies.
+pub async fn drain<M>(channel: &Channel<M>, queue: &str) -> Vec<String> {
+    let mut bodies = Vec::new();
+    while let Some(delivery) = channel.get(queue).await.unwrap() {
+        bodies.push(delivery.text().unwrap().to_owned());
+        delivery.ack().unwrap();
+    }
+    bodies
+}
+
+/// Waits for this many messages on a queue, and takes them.
+pub async fn take<M>(channel: &Channel<M>, queue: &str, count: usize) -> Vec<Message> {
+    let (mut consumer, mut messages) = (channel.consume(queue).await.unwrap(), Vec::new());
+    while messages.len() < count {
+        let (message, acker) = super::next(&mut consumer).await.split();
+        acker.ack().unwrap();
+        messages.push(message);
+    }
+    consumer.cancel().await.unwrap();
+    messages
+}
