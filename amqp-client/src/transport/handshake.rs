@@ -31,7 +31,7 @@ pub(super) async fn run(
     let hint = if config.uses_tls() {
         "does it need a client certificate?"
     } else {
-        "is this an AMQP port, and the broker ready?"
+        "is this an AMQP port and not the management UI's, and is the broker ready?"
     };
     peer.write(&ProtocolHeader::V0_9_1.to_bytes()).await;
     let start = match peer.read(hint).await? {

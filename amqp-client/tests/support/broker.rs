@@ -31,7 +31,7 @@ macro_rules! on_both_brokers {
 
 /// Turns a hang into a failure.
 pub async fn in_time<T>(test: impl Future<Output = T>) -> T {
-    tokio::time::timeout(std::time::Duration::from_secs(180), test).await.expect("the test hung")
+    tokio::time::timeout(std::time::Duration::from_secs(90), test).await.expect("the test hung")
 }
 
 pub fn rabbitmq_url() -> String {

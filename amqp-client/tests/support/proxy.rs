@@ -1,50 +1,72 @@
 //! A loopback proxy that breaks the link on demand.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use amqp_client::Config;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::broadcast;
+use tokio::sync::{broadcast, watch};
 
 use super::broker::Broker;
 
 /// What happens to the connections that are open now. Later ones work as usual.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Fault {
     Cut,
-    /// The broker goes on believing in the connection, until the next fault.
-    CutClientSide,
+    /// The broker goes on believing in the connection, until the sender is dropped.
+    CutClientSide(watch::Receiver<()>),
     /// Nothing moves either way, and both sockets stay open.
     Stall,
     /// The client reads the end of the stream, and can still write.
     HalfClose,
-    /// What the client sends still arrives, and nothing comes back.
-    MuteBroker,
 }
 
 pub struct Proxy {
     port: u16,
     faults: broadcast::Sender<Fault>,
+    hanging_up: Arc<AtomicBool>,
 }
 
 impl Proxy {
     pub async fn to(broker: &Broker) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (port, faults) = (listener.local_addr().unwrap().port(), broadcast::channel(16).0);
-        let (broker, source) = (broker.clone(), faults.clone());
+        let port = listener.local_addr().unwrap().port();
+        let proxy = Self { port, faults: broadcast::channel(16).0, hanging_up: Arc::default() };
+        let (broker, faults, hanging_up) =
+            (broker.clone(), proxy.faults.clone(), proxy.hanging_up.clone());
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, broker.clone(), source.subscribe()));
+                if !hanging_up.load(Ordering::Relaxed) {
+                    tokio::spawn(relay(client, broker.clone(), faults.subscribe()));
+                }
             }
         });
-        Self { port, faults }
+        proxy
+    }
+
+    pub fn url(&self) -> String {
+        format!("amqp://127.0.0.1:{}", self.port)
     }
 
     pub fn config(&self) -> Config {
-        Config::new().hosts([("127.0.0.1", self.port)])
+        self.url().parse().unwrap()
     }
 
     pub fn inject(&self, fault: Fault) {
         self.faults.send(fault).expect("no connection is open");
+    }
+
+    /// Dropping the result lets the broker notice.
+    pub fn cut_client_side(&self) -> watch::Sender<()> {
+        let (release, released) = watch::channel(());
+        self.inject(Fault::CutClientSide(released));
+        release
+    }
+
+    /// Accepts and hangs up, as a broker does that is not ready yet.
+    pub fn hang_up_on_newcomers(&self, hang_up: bool) {
+        self.hanging_up.store(hang_up, Ordering::Relaxed);
     }
 }
 
@@ -62,12 +84,11 @@ async fn relay(
             biased;
             fault = faults.recv() => match fault.ok()? {
                 Fault::Cut => return None,
-                Fault::CutClientSide => {
+                Fault::CutClientSide(mut released) => {
                     drop(client);
-                    return faults.recv().await.ok().map(drop);
+                    return released.changed().await.ok();
                 }
                 Fault::Stall => (upstream, downstream) = (false, false),
-                Fault::MuteBroker => downstream = false,
                 Fault::HalfClose => {
                     downstream = false;
                     client.shutdown().await.ok()?;

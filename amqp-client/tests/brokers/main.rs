@@ -1,0 +1,15 @@
+//! Behaviour that a user sees, on the test kit and on a real RabbitMQ.
+
+mod consuming;
+mod differential;
+mod examples;
+mod kit;
+mod own_node;
+mod pika;
+mod publishing;
+mod queues;
+mod recovery;
+mod routing;
+mod streams;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,78 @@
+//! Messages to and from another client.
+
+use std::process::Stdio;
+use std::time::{Duration, UNIX_EPOCH};
+
+use amqp_client::protocol::{Decimal, Timestamp};
+use amqp_client::*;
+use tokio::process::{Child, Command};
+
+use crate::support::broker::{Broker, in_time, put, rabbitmq_url, take};
+
+/// Starts a role of `pika_peer.py`.
+pub fn pika(role: &str, queue: &str) -> Child {
+    let python = std::env::var("AMQP_TEST_PYTHON")
+        .expect("AMQP_TEST_PYTHON is not set: run `cargo xtask test`");
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/brokers/pika_peer.py");
+    Command::new(python)
+        .args([script, &rabbitmq_url(), role, queue])
+        .stdin(Stdio::null())
+        .kill_on_drop(true)
+        .spawn()
+        .unwrap()
+}
+
+/// The same values as `PROPERTIES` in the script.
+fn everything() -> Message {
+    let mut message = Message::new(b"\x00\xffbody")
+        .content_type("text/plain")
+        .content_encoding("identity")
+        .persistent()
+        .priority(3)
+        .correlation_id("c")
+        .reply_to("r")
+        .ttl(Duration::from_secs(600))
+        .message_id("m")
+        .timestamp(UNIX_EPOCH + Duration::from_secs(1_700_000_000))
+        .message_type("t")
+        .user_id("guest")
+        .app_id("a")
+        .header("array", FieldArray::from_iter([FieldValue::from(1), "two".into()]))
+        .header("bool", true)
+        .header("bytes", vec![0, 255])
+        .header("decimal", Decimal { scale: 1, value: -15 })
+        .header("i32", -70_000)
+        .header("i64", 1i64 << 40)
+        .header("table", FieldTable::new().with("inner", "é"))
+        .header("text", "日本")
+        .header("time", Timestamp(1_700_000_000))
+        .header("void", FieldValue::Void);
+    message.properties_mut().cluster_id = Some("k".into());
+    message
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ and pika: run `cargo xtask test`"]
+async fn every_property_and_header_type_goes_both_ways() {
+    let broker = Broker::rabbitmq();
+    let (channel, queue) = (broker.publisher().await, broker.queue("q", &[]).await);
+    // pika reads these types, and has no way to write them.
+    let ours = everything()
+        .header("i8", 7i8)
+        .header("u8", 100u8)
+        .header("i16", -300i16)
+        .header("u16", 60_000u16);
+    put(
+        &channel,
+        "",
+        &queue,
+        ours.header("u32", u32::MAX).header("f32", 2f32).header("f64", -4f64),
+    )
+    .await;
+    assert!(in_time(pika("check-and-publish", &queue).wait()).await.unwrap().success());
+    let theirs = in_time(take(&channel, &queue, 1)).await.remove(0);
+    assert_eq!(
+        (theirs.properties(), theirs.body()),
+        (everything().properties(), everything().body())
+    );
+}
