@@ -17,8 +17,19 @@ mod driver;
 
 mod handles;
 
+// The opt-in features use only what is exported below.
+#[cfg(any(feature = "json", feature = "worker"))]
+pub mod context;
+#[cfg(feature = "json")]
+pub mod json;
+#[cfg(feature = "otel")]
+pub mod otel;
+#[cfg(feature = "rpc")]
+pub mod rpc;
 #[cfg(feature = "testing")]
 pub mod testing;
+#[cfg(feature = "worker")]
+pub mod worker;
 
 pub use amqp_protocol as protocol;
 pub use amqp_protocol::{FieldArray, FieldTable, FieldValue, ReplyCode};

@@ -46,6 +46,12 @@ pub enum ConnectionEvent {
         /// Whether it will be tried again on this link.
         retrying: bool,
     },
+    /// A channel was closed, and is about to reopen because it or one of its consumers opted to.
+    #[non_exhaustive]
+    ChannelReopening {
+        /// Why it was closed.
+        cause: Error,
+    },
     /// There will be no further attempt, and every handle now fails.
     #[non_exhaustive]
     GaveUp {
@@ -69,6 +75,7 @@ impl fmt::Display for ConnectionEvent {
             Self::NotRestored { item, cause, retrying } => {
                 write!(f, "{item:?} not restored{}: {cause}", if *retrying { " yet" } else { "" })
             }
+            Self::ChannelReopening { cause } => write!(f, "reopening a channel: {cause}"),
             Self::GaveUp { cause } => write!(f, "gave up on the connection: {cause}"),
             Self::Missed(count) => write!(f, "{count} connection events missed"),
         }

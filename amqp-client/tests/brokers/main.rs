@@ -2,6 +2,7 @@
 
 mod consuming;
 mod differential;
+mod events;
 mod examples;
 mod kit;
 mod own_node;
@@ -10,6 +11,9 @@ mod publishing;
 mod queues;
 mod recovery;
 mod routing;
+mod rpc;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+mod worker;
+mod worker_examples;

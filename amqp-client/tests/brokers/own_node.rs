@@ -200,6 +200,7 @@ async fn limits_alarms_timeouts_and_a_restart_are_survived() {
         assert_eq!(code(behind.await), 406);
         assert_eq!(slow.next().await.unwrap().unwrap_err().kind(), ErrorKind::AckTimeout);
 
+        says(&events.next().await.unwrap(), "reopening a channel");
         node.ctl(&["set_vm_memory_high_watermark", "0"]).unwrap();
         let impatient = Connection::connect(
             Config::from_url(&node.url()).unwrap().close_timeout(Duration::from_millis(300)),

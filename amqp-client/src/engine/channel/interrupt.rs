@@ -8,6 +8,7 @@ use tokio::time::Instant;
 use super::consuming::Comeback;
 use super::requests::unknown;
 use super::{Channel, Link, Phase, Wire};
+use crate::engine::ConnectionEvent;
 use crate::error::{Error, ErrorKind};
 
 impl Channel {
@@ -38,15 +39,16 @@ impl Channel {
     }
 
     fn closed_alone(&mut self, cause: &Error, link: &mut Link) {
-        if !self.options.internal {
-            tracing::warn!("{cause}");
-        }
         // If recovery's own request closed it, the user should not have to opt in to a comeback.
         let our_doing = self.consumers.was_restoring(cause);
         let wanted = our_doing || self.options.reopen || self.consumers.any_resubscribes();
         if !wanted || self.closing || !self.ever_ready {
+            if !self.options.internal {
+                tracing::warn!("{cause}");
+            }
             return self.end(cause, link);
         }
+        link.emit(ConnectionEvent::ChannelReopening { cause: cause.clone() });
         self.interrupt(cause, if our_doing { Comeback::All } else { Comeback::OptedIn }, link);
         self.rest(link);
     }

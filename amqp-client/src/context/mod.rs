@@ -1,0 +1,64 @@
+//! The correlation id of the work in progress. Needs the `worker` or the `json` feature.
+//!
+//! A worker runs each handler in the [`scope`] of its message's id. Events, calls and
+//! `Request::publish` pick it up by themselves; use [`propagate`] with a publisher of your own.
+
+use tracing::{Instrument, Span};
+
+use crate::protocol::ByteStr;
+use crate::{Message, Publisher, Result};
+
+/// Carries the id when the `correlation_id` property is taken, as it is in a call.
+pub(crate) const HEADER: &str = "x-correlation-id";
+
+tokio::task_local! {
+    static CURRENT: ByteStr<'static>;
+}
+
+/// The current correlation id, if there is one.
+pub fn correlation_id() -> Option<ByteStr<'static>> {
+    CURRENT.try_with(ByteStr::clone).ok()
+}
+
+/// Runs `work` with a correlation id, which its log lines show too. A task that it spawns does not
+/// inherit the id: wrap that in a scope of its own.
+///
+/// Cancel-safe if `work` is.
+pub async fn scope<T>(id: impl Into<ByteStr<'static>>, work: impl Future<Output = T>) -> T {
+    let id = id.into();
+    // The highest level, so that the id is there whichever lines are logged.
+    let span = tracing::error_span!("message", correlation_id = %id);
+    CURRENT.scope(id, work.instrument(span)).await
+}
+
+/// Gives a message the current correlation id, unless it has one.
+pub fn propagate(message: Message) -> Message {
+    match correlation_id() {
+        Some(id) if message.properties().correlation_id.is_none() && id.len() <= 255 => {
+            message.correlation_id(id)
+        }
+        _ => message,
+    }
+}
+
+/// Publishes as part of the current work, and waits for the confirm.
+pub(crate) async fn publish(
+    publisher: &Publisher,
+    exchange: &str,
+    key: &str,
+    message: Message,
+) -> Result<()> {
+    let message = propagate(message);
+    #[cfg(feature = "otel")]
+    let (message, span) = crate::otel::publish_span(exchange, key, message);
+    #[cfg(not(feature = "otel"))]
+    let span = Span::none();
+    let outcome = async { publisher.publish(exchange, key, message).await?.await }
+        .instrument(span.clone())
+        .await;
+    outcome.inspect_err(|error| mark_failed(&span, error.kind()))
+}
+
+pub(crate) fn mark_failed(span: &Span, kind: impl std::fmt::Debug) {
+    span.record("otel.status_code", "error").record("error.type", tracing::field::debug(kind));
+}

@@ -1,0 +1,108 @@
+use std::fmt::Display;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::wire::{self, StatusCode};
+use crate::Message;
+use crate::json::{CodecError, Codecs};
+
+/// A request to make with [`RpcClient::call`](super::RpcClient::call).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Call {
+    route: Option<(String, String)>,
+    message: Message,
+    /// Kept as a value until the client, which knows the format, writes it.
+    body: Option<Result<serde_json::Value, String>>,
+    pub(super) timeout: Option<Duration>,
+}
+
+impl Call {
+    /// A call to a route, as the server spells it: `GET users/{id}`.
+    pub fn new(route: &str) -> Self {
+        let (verb, path) = wire::split_route(route);
+        Self { route: Some((verb, path.to_owned())), ..Self::plain(Message::default()) }
+    }
+
+    /// A call with no route, for any server that answers to `reply_to` with the `correlation_id`.
+    pub fn plain(message: impl Into<Message>) -> Self {
+        Self { route: None, message: message.into(), body: None, timeout: None }
+    }
+
+    /// Fills in `{name}` in the path. The value is escaped, so it cannot change the route.
+    pub fn param(mut self, name: &str, value: impl Display) -> Self {
+        if let Some((_, path)) = &mut self.route {
+            *path = path.replace(&format!("{{{name}}}"), &wire::escape(&value.to_string()));
+        }
+        self
+    }
+
+    /// Sets a typed body.
+    pub fn body(mut self, body: &(impl Serialize + ?Sized)) -> Self {
+        self.body = Some(serde_json::to_value(body).map_err(|error| error.to_string()));
+        self
+    }
+
+    /// Sets a header, such as a token that a layer adds.
+    pub fn header<'v>(mut self, name: &str, value: impl Into<crate::FieldValue<'v>>) -> Self {
+        self.message = self.message.header(name, value);
+        self
+    }
+
+    /// Sets this call's deadline, in place of [the client's](super::RpcClient::timeout).
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    pub(super) fn into_message(self, codecs: &Codecs) -> Result<Message, String> {
+        let mut message = self.message;
+        if let Some(body) = self.body {
+            let encoded = codecs.encode(&body?).map_err(|error| error.to_string())?;
+            message = message
+                .with_body(encoded.body().clone())
+                .content_type(encoded.properties().content_type.unwrap_or_default());
+        }
+        match self.route {
+            Some((_, path)) if path.contains('{') => {
+                Err(format!("the path {path:?} has a parameter with no value"))
+            }
+            Some((verb, path)) => Ok(message.header(wire::VERB, verb).header(wire::PATH, path)),
+            None => Ok(message),
+        }
+    }
+}
+
+/// A successful answer. It dereferences to its [`Message`].
+#[derive(Clone, Debug)]
+pub struct Reply {
+    pub(super) message: Message,
+    pub(super) codecs: Arc<Codecs>,
+}
+
+impl Reply {
+    /// The status.
+    pub fn status(&self) -> StatusCode {
+        let stated = self.message.headers().get_i64(wire::STATUS);
+        stated.map_or(StatusCode::OK, |code| {
+            code.try_into().map_or(StatusCode::INTERNAL_ERROR, StatusCode)
+        })
+    }
+
+    /// Reads the body.
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T, CodecError> {
+        self.codecs.decode(&self.message)
+    }
+}
+
+impl Deref for Reply {
+    type Target = Message;
+
+    fn deref(&self) -> &Message {
+        &self.message
+    }
+}

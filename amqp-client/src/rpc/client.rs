@@ -1,0 +1,191 @@
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::sync::Mutex;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout};
+use tracing::Instrument;
+
+use super::replies::Replies;
+use super::{Call, Reply, RpcError, StatusCode};
+use crate::json::Codecs;
+use crate::protocol::ByteStr;
+use crate::{Channel, Connection, Message, Publisher, Result, context};
+
+const REPLY_TO: &str = "amq.rabbitmq.reply-to";
+/// A call's deadline is also its time to live, and this is the longest that RabbitMQ takes.
+const LONGEST: Duration = Duration::from_secs(10 * 365 * 86_400);
+/// How long one look at the queue's consumers serves all slow calls.
+const FRESH: Duration = Duration::from_millis(100);
+
+/// Makes calls to the servers of one queue, any number at once. Clones share one channel.
+///
+/// It is a tower [`Service`](tower_service::Service), so layers apply to it.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct RpcClient {
+    shared: Arc<Shared>,
+    timeout: Duration,
+    codecs: Arc<Codecs>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    queue: String,
+    publisher: Publisher,
+    replies: Replies,
+    /// A look at a missing queue closes its channel, so it has its own.
+    lookout: Channel,
+    last_look: Mutex<Option<(Instant, bool)>>,
+    _dispatcher: JoinSet<()>,
+}
+
+impl RpcClient {
+    /// A client for the servers that consume `queue`.
+    ///
+    /// Cancel-safe: nothing is left open if the future is dropped.
+    pub async fn new(connection: &Connection, queue: &str) -> Result<Self> {
+        let (publisher, lookout) =
+            (connection.publisher().reopen().await?, connection.channel().reopen().await?);
+        let (events, consumer) =
+            (connection.events(), publisher.consume(REPLY_TO).no_ack().resubscribe().await?);
+        let (replies, mut _dispatcher) = (Replies::default(), JoinSet::new());
+        _dispatcher.spawn(replies.clone().dispatch(consumer, events));
+        let shared = Shared {
+            queue: queue.to_owned(),
+            publisher,
+            replies,
+            lookout,
+            last_look: Mutex::new(None),
+            _dispatcher,
+        };
+        Ok(Self {
+            shared: Arc::new(shared),
+            timeout: Duration::from_secs(30),
+            codecs: Arc::default(),
+        })
+    }
+
+    /// Sets the deadline of calls that have none of their own. The default is 30 s.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
+        self
+    }
+
+    /// Sets the body formats. The default is JSON.
+    pub fn codecs(mut self, codecs: Codecs) -> Self {
+        self.codecs = Arc::new(codecs);
+        self
+    }
+
+    /// Makes a call, and waits for its reply. A call that is still queued at its deadline expires.
+    ///
+    /// Cancel-safe: the call is sent whole or not at all, and a late reply is dropped.
+    pub async fn call(&self, call: Call) -> Result<Reply, RpcError> {
+        let limit = call.timeout.unwrap_or(self.timeout).min(LONGEST);
+        let mut message = call
+            .into_message(&self.codecs)
+            .map_err(RpcError::Invalid)?
+            .mandatory()
+            .reply_to(REPLY_TO)
+            .ttl(limit);
+        if let Some(id) = context::correlation_id() {
+            message = message.header(context::HEADER, id);
+        }
+        #[cfg(feature = "otel")]
+        let (message, span) = crate::otel::call_span(&self.shared.queue, message);
+        #[cfg(not(feature = "otel"))]
+        let span = tracing::Span::none();
+
+        let answer = self.shared.exchange_within(limit, message).instrument(span.clone()).await;
+        let reply = answer.map(|message| Reply { message, codecs: self.codecs.clone() });
+        let reply = reply.and_then(|reply| match reply.status() {
+            status if status < StatusCode::BAD_REQUEST => Ok(reply),
+            status => {
+                Err(RpcError::Remote { status, text: ByteStr::from(reply.body()).to_string() })
+            }
+        });
+        reply.inspect_err(|_| context::mark_failed(&span, format_args!("RpcError")))
+    }
+}
+
+impl Shared {
+    async fn exchange_within(
+        &self,
+        limit: Duration,
+        message: Message,
+    ) -> Result<Message, RpcError> {
+        let mut deserted = false;
+        let answer = {
+            let mut exchange = pin!(self.exchange(message));
+            // Late in the wait, find out which of two errors the deadline would be.
+            let mut look = pin!(async {
+                sleep(limit - (limit / 2).min(Duration::from_secs(1))).await;
+                deserted = self.is_deserted().await;
+                std::future::pending::<()>().await;
+            });
+            let both = poll_fn(|cx| {
+                let _ = look.as_mut().poll(cx);
+                exchange.as_mut().poll(cx)
+            });
+            timeout(limit, both).await
+        };
+        answer.unwrap_or(Err(if deserted { RpcError::NoResponder } else { RpcError::Timeout }))
+    }
+
+    async fn exchange(&self, message: Message) -> Result<Message, RpcError> {
+        let mut expected = self.replies.expect();
+        let mut receipt = Some(
+            self.publisher.publish("", &self.queue, message.correlation_id(&expected.id)).await?,
+        );
+        expected.mark_sent();
+        // A reply can overtake the confirm, and then there is no need to wait for that.
+        let answer = poll_fn(|cx| {
+            let answer = Pin::new(&mut expected.answer).poll(cx);
+            if answer.is_pending()
+                && let Some(Poll::Ready(verdict)) =
+                    receipt.as_mut().map(|receipt| Pin::new(receipt).poll(cx))
+            {
+                receipt = None;
+                if let Err(error) = verdict {
+                    return Poll::Ready(Err(error));
+                }
+            }
+            answer.map(Ok)
+        });
+        match answer.await? {
+            Ok(answer) => answer.map_err(RpcError::ConnectionLost),
+            Err(_) => Err(RpcError::ConnectionLost(self.publisher.closed().await)),
+        }
+    }
+
+    async fn is_deserted(&self) -> bool {
+        let mut last_look = self.last_look.lock().await;
+        if let Some((_, deserted)) = last_look.filter(|(when, _)| when.elapsed() < FRESH) {
+            return deserted;
+        }
+        let deserted = match self.lookout.inspect_queue(&self.queue).await {
+            Ok(queue) => queue.consumer_count() == 0,
+            Err(error) => error.code() == Some(crate::ReplyCode::NOT_FOUND),
+        };
+        last_look.insert((Instant::now(), deserted)).1
+    }
+}
+
+impl tower_service::Service<Call> for RpcClient {
+    type Response = Reply;
+    type Error = RpcError;
+    type Future = Pin<Box<dyn Future<Output = Result<Reply, RpcError>> + Send>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), RpcError>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, call: Call) -> Self::Future {
+        let client = self.clone();
+        Box::pin(async move { RpcClient::call(&client, call).await })
+    }
+}

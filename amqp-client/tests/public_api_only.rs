@@ -1,0 +1,18 @@
+//! Compiles the opt-in features as another crate would have to, so that one which reaches for
+//! anything private in the client fails to build.
+#![allow(dead_code, unused_imports)]
+
+pub use amqp_client::*;
+
+#[path = "../src/context/mod.rs"]
+pub mod context;
+#[path = "../src/json/mod.rs"]
+pub mod json;
+#[path = "../src/otel/mod.rs"]
+pub mod otel;
+#[path = "../src/rpc/mod.rs"]
+pub mod rpc;
+#[path = "../src/testing/mod.rs"]
+pub mod testing;
+#[path = "../src/worker/mod.rs"]
+pub mod worker;

@@ -1,0 +1,112 @@
+//! Traces and logs. A program of its own, since it installs a global subscriber.
+
+mod support;
+
+use std::io::Write;
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
+
+use amqp_client::rpc::{Call, RpcClient};
+use amqp_client::worker::*;
+use amqp_client::*;
+use opentelemetry::trace::{SpanKind, TracerProvider};
+use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
+use support::broker::{Broker, put};
+use tokio::sync::Notify;
+use tracing_subscriber::prelude::*;
+
+on_both_brokers!(one_trace_runs_from_publisher_to_handler_to_reply);
+
+static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+struct Log;
+
+impl Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        LOG.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+static SPANS: LazyLock<InMemorySpanExporter> = LazyLock::new(|| {
+    let exporter = InMemorySpanExporter::default();
+    let tracer =
+        SdkTracerProvider::builder().with_simple_exporter(exporter.clone()).build().tracer("test");
+    let logs = tracing_subscriber::fmt::layer().with_ansi(false).with_writer(|| Log);
+    tracing_subscriber::registry()
+        .with(tracing_opentelemetry::layer().with_tracer(tracer))
+        .with(logs)
+        .init();
+    exporter
+});
+
+async fn one_trace_runs_from_publisher_to_handler_to_reply(broker: Broker) {
+    let (exporter, connection, done) =
+        (SPANS.clone(), broker.connect().await, Arc::new(Notify::new()));
+    let (jobs, server) = (broker.name("jobs"), broker.name("server"));
+    let job = |_: Request, (client, done): (RpcClient, Arc<Notify>)| async move {
+        client.call(Call::new("GET answer")).await?;
+        done.notify_one();
+        Ok(())
+    };
+    let answer = |request: Request, ()| async move {
+        tracing::info!("answering");
+        request.reply(&42)
+    };
+    let client = RpcClient::new(&connection, &server).await.unwrap();
+    let worker = Worker::new(&connection)
+        .subscribe(Subscription::new(
+            Queue::classic(&jobs),
+            Router::new((client, done.clone())).fallback(job),
+        ))
+        .subscribe(Subscription::new(
+            Queue::classic(&server),
+            Router::new(()).call("GET answer", answer),
+        ));
+    let worker = worker.start().await.unwrap();
+
+    let (message, span) =
+        otel::publish_span("", &jobs, Message::new("body").correlation_id(format!("{jobs}\n")));
+    let trace = message.headers().get_str("traceparent").unwrap()[3..35].to_owned();
+    put(&connection.publisher().await.unwrap(), "", &jobs, message).await;
+    drop(span);
+    done.notified().await;
+    worker.shutdown(Duration::from_secs(60)).await.unwrap();
+
+    let mut spans = exporter.get_finished_spans().unwrap();
+    spans.retain(|span| span.span_context.trace_id().to_string() == trace);
+    let (mut chain, mut parent) = (Vec::new(), opentelemetry::trace::SpanId::INVALID);
+    while let Some(span) = spans.iter().find(|span| span.parent_span_id == parent) {
+        parent = span.span_context.span_id();
+        let attribute = |key| {
+            span.attributes
+                .iter()
+                .find(|pair| pair.key.as_str() == key)
+                .map(|pair| pair.value.to_string())
+        };
+        if attribute("messaging.system").is_some_and(|system| system == "rabbitmq") {
+            chain.push((
+                span.name.to_string(),
+                span.span_kind.clone(),
+                attribute("messaging.operation.type").unwrap(),
+            ));
+        }
+    }
+    let expected = [
+        ("publish amq.default".to_owned(), SpanKind::Producer, "send"),
+        (format!("process {jobs}"), SpanKind::Consumer, "process"),
+        ("call amq.default".to_owned(), SpanKind::Client, "send"),
+        (format!("process {server}"), SpanKind::Consumer, "process"),
+        ("publish amq.default".to_owned(), SpanKind::Producer, "send"),
+    ];
+    assert_eq!(chain, expected.map(|(name, kind, operation)| (name, kind, operation.to_owned())));
+    let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
+    assert!(
+        log.lines().any(|line| line.contains(&format!("correlation_id={jobs}\\n"))
+            && line.ends_with("answering")),
+        "{log}"
+    );
+}
