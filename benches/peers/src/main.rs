@@ -1,0 +1,57 @@
+//! `cargo xtask bench`. Each run is a child process, and the far ends are outside it.
+
+mod clients;
+mod codec;
+mod floor;
+mod plan;
+mod report;
+mod runner;
+mod workloads;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail, ensure};
+
+fn main() -> Result<ExitCode> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if let [flag, row, contender, url, count] = &arguments[..]
+        && flag == "--child"
+    {
+        runner::child(&plan::ROWS[row.parse::<usize>()?], contender, url, count.parse()?)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+
+    let (mut check, mut runs, mut filter) = (false, 5, "");
+    let mut words = arguments.iter();
+    while let Some(word) = words.next() {
+        match word.as_str() {
+            "--check" => check = true,
+            "--runs" => {
+                runs = words
+                    .next()
+                    .and_then(|n| n.parse().ok())
+                    .filter(|&n| n > 0)
+                    .context("--runs needs a number")?
+            }
+            _ if word.starts_with("--") => {
+                bail!("usage: cargo xtask bench [--check] [--runs N] [FILTER]")
+            }
+            _ => filter = word,
+        }
+    }
+    let rows: Vec<_> =
+        plan::ROWS.iter().enumerate().filter(|(_, row)| row.name.contains(filter)).collect();
+    ensure!(!rows.is_empty(), "no row's name contains {filter:?}");
+
+    let (mut bench, mut missed) = (runner::Bench::new(runs)?, Vec::new());
+    for (index, row) in rows {
+        if !report::print(row, &bench.measure(index, row)?) {
+            missed.push(row.name);
+        }
+    }
+    println!(
+        "\ntargets missed: {}",
+        if missed.is_empty() { "none".to_owned() } else { missed.join("; ") }
+    );
+    Ok(ExitCode::from(u8::from(check && !missed.is_empty())))
+}
