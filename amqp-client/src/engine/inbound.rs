@@ -1,8 +1,8 @@
 //! Bytes from the broker: split into frames, and handed to the connection or a channel.
 
 use amqp_protocol::{
-    AnyMethod, Assembler, DecodeError, DecodeErrorKind, Frame, Limits, Method, MethodId, ReplyCode,
-    connection,
+    AnyMethod, AnyProperties, Assembler, Content, DecodeError, DecodeErrorKind, Frame, Limits,
+    Method, MethodId, ReplyCode, basic, connection,
 };
 use tokio::time::Instant;
 
@@ -22,22 +22,78 @@ impl Engine {
             .table_depth(u8::MAX);
         let mut rest = input;
         while self.ending.is_none() {
-            let handled = match Frame::decode(rest, &limits) {
+            let decoded = Frame::decode(rest, &limits);
+            if let Ok(Some((
+                Frame::Method { channel, method: Method::BasicDeliver(deliver) },
+                size,
+            ))) = &decoded
+                && let Some(handled) =
+                    self.on_whole_delivery(*channel, deliver, &rest[*size..], &limits)
+            {
+                match handled {
+                    Ok(content_size) => rest = &rest[size + content_size..],
+                    Err(violation) => self.on_violation(violation),
+                }
+                continue;
+            }
+            let handled = match decoded {
                 Ok(None) => break,
                 Ok(Some((frame, size))) => self.on_frame(frame).map(|()| size),
                 Err(error) => self.on_refused_frame(rest, &error),
             };
             match handled {
                 Ok(size) => rest = &rest[size..],
-                Err(violation) => {
-                    let reply_code = ReplyCode::FRAME_ERROR;
-                    self.link.tell(0, &connection::Close { reply_code, ..Default::default() });
-                    self.ending = Some(violation);
-                }
+                Err(violation) => self.on_violation(violation),
             }
         }
         self.note_progress_of_recovery();
         input.len() - rest.len()
+    }
+
+    /// The usual delivery has its header and its one body frame right behind it, and needs no
+    /// assembling. Returns their size, or `None` to leave any other to the assembler.
+    #[inline]
+    fn on_whole_delivery(
+        &mut self,
+        number: u16,
+        deliver: &basic::Deliver<'_>,
+        input: &[u8],
+        limits: &Limits,
+    ) -> Option<Result<usize>> {
+        let key = self.key_of(number)?;
+        let channel = &mut self.channels[key];
+        if !channel.is_open() || !self.assemblers[usize::from(number) - 1].is_idle() {
+            return None;
+        }
+        let Ok(Some((Frame::Header { channel: second, header }, header_size))) =
+            &Frame::decode(input, limits)
+        else {
+            return None;
+        };
+        let Ok(Some((Frame::Body { channel: third, data }, body_size))) =
+            &Frame::decode(&input[*header_size..], limits)
+        else {
+            return None;
+        };
+        let is_whole = data.len() as u64 == header.body_size && !data.is_empty();
+        if !is_whole
+            || (*second, *third, header.properties.class_id()) != (number, number, basic::CLASS_ID)
+        {
+            return None;
+        }
+        let content = Content { properties: header.properties, body: (*data).into() };
+        Some(
+            channel.on_delivery(deliver, content, &mut self.link).map(|()| header_size + body_size),
+        )
+    }
+
+    #[cold]
+    fn on_violation(&mut self, violation: Error) {
+        self.link.tell(
+            0,
+            &connection::Close { reply_code: ReplyCode::FRAME_ERROR, ..Default::default() },
+        );
+        self.ending = Some(violation);
     }
 
     #[inline]

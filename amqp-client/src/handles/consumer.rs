@@ -11,6 +11,10 @@ use crate::driver::Lease;
 use crate::engine::{ConsumeOptions, Received};
 use crate::error::Result;
 
+/// Each yield costs a write and a wake-up, so a loop that never waits yields after 512 deliveries
+/// instead of tokio's 128.
+const DELIVERIES_PER_BUDGET: u8 = 4;
+
 /// A stream of deliveries, which carries on across reconnects.
 ///
 /// It ends with `None` after a [`cancel`](Self::cancel) or a close. If it ends for any other reason,
@@ -26,13 +30,14 @@ pub struct Consumer {
     serial: u64,
     tag: String,
     no_ack: bool,
+    taken: u8,
 }
 
 impl Consumer {
     pub(super) async fn start(lease: Arc<Lease>, options: ConsumeOptions) -> Result<Self> {
         let no_ack = options.no_ack;
         let (serial, tag) = lease.update(|channel, link| channel.add_consumer(options, link))?;
-        let consumer = Self { lease, serial, tag, no_ack };
+        let consumer = Self { lease, serial, tag, no_ack, taken: 0 };
         let started = consumer.lease.wait(|channel, _| channel.consumer_started(serial));
         consumer.lease.in_time("starting a consumer", started).await?;
         Ok(consumer)
@@ -72,14 +77,19 @@ impl Stream for Consumer {
     type Item = Result<Delivery>;
 
     #[inline]
-    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let budget = ready!(coop::poll_proceed(cx));
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.taken = self.taken.wrapping_add(1);
+        let budget = if self.taken.is_multiple_of(DELIVERIES_PER_BUDGET) {
+            Some(ready!(coop::poll_proceed(cx)))
+        } else {
+            None
+        };
         let next = ready!(self.lease.with(|channel, link| channel.poll_consumer(
             self.serial,
             cx.waker(),
             link
         )));
-        budget.made_progress();
+        budget.inspect(|budget| budget.made_progress());
         let deliver = |Received { message, ticket, .. }| {
             Delivery::new(
                 message,

@@ -71,14 +71,27 @@ impl Message {
     pub fn properties(&self) -> Properties<'_> {
         match &self.edited {
             Some(edited) => edited.reborrow(),
-            None if self.property_list().is_empty() => Properties::new(),
+            None if !self.has_properties() => Properties::new(),
             None => Properties::decode(self.property_list()).unwrap_or_default(),
         }
     }
 
     /// The headers, which are empty if the message has none.
+    #[inline]
     pub fn headers(&self) -> FieldTable<'_> {
-        self.properties().headers.unwrap_or_default()
+        match &self.edited {
+            Some(edited) => edited.headers.as_ref().map(FieldTable::reborrow).unwrap_or_default(),
+            None if !self.has_properties() => FieldTable::new(),
+            None => self.properties().headers.unwrap_or_default(),
+        }
+    }
+
+    /// Whether any property is set. It is much cheaper than decoding them to see.
+    #[inline]
+    pub fn has_properties(&self) -> bool {
+        self.edited
+            .as_ref()
+            .map_or(self.property_list().len() > 2, |edited| **edited != Properties::new())
     }
 
     /// The exchange that a received or returned message was published to.
@@ -103,7 +116,7 @@ impl Message {
     }
 
     /// Copies a message out of the read buffer, into `block` if it is small.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn received(
         block: Option<&mut BytesMut>,
         (exchange, key): (&[u8], &[u8]),
@@ -140,7 +153,7 @@ impl Message {
     pub(crate) fn stored_properties(&self) -> Stored<'_> {
         match &self.edited {
             Some(edited) => Stored::Edited(edited),
-            None if self.property_list().is_empty() => Stored::None,
+            None if !self.has_properties() => Stored::None,
             None => EncodedProperties::new(CLASS_ID, self.property_list())
                 .map_or(Stored::None, Stored::Received),
         }

@@ -217,8 +217,8 @@ impl Station {
 impl Station {
     #[inline]
     fn caller_of(&self, message: &Message) -> Option<String> {
-        super::calls::reply_address(message)
-            .filter(|_| self.answers_plain_calls || super::calls::has_route(message))
+        let is_call = self.answers_plain_calls || super::calls::has_route(message);
+        is_call.then(|| super::calls::reply_address(message))?
     }
 
     async fn answer(&self, address: &str, call: &Message, outcome: Result<Response, Failure>) {
@@ -261,6 +261,9 @@ async fn run_handler(service: &mut Next, request: Request) -> Result<Response, F
 /// The id that a message's work goes by: the one that it carries on, or else its own.
 #[inline]
 fn correlation_id(message: &Message) -> Option<ByteStr<'static>> {
+    if !message.has_properties() {
+        return None;
+    }
     let properties = message.properties();
     let carried = properties
         .headers

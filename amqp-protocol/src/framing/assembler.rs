@@ -2,9 +2,9 @@ use alloc::borrow::Cow;
 use alloc::vec::Vec;
 use core::mem;
 
-use super::{EncodedProperties, Frame};
+use super::{EncodedProperties, Encoder, Frame};
 use crate::generated::method::Method;
-use crate::wire::{AnyMethod, DecodeError, DecodeErrorKind, Reader, Writer};
+use crate::wire::{AnyMethod, DecodeError, DecodeErrorKind, Reader};
 
 /// A body's buffer may be this many times the bytes received, and never more than announced.
 const GROWTH: usize = 16;
@@ -35,7 +35,7 @@ pub struct Content<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Assembler {
     due: Due,
-    /// The pending method, then its properties. They are kept encoded, which reuses one buffer.
+    /// The pending method's frame, then its properties. They are kept encoded, which reuses one buffer.
     scratch: Vec<u8>,
     method_length: usize,
     class_id: u16,
@@ -89,11 +89,7 @@ impl Assembler {
         let id = method.info().id;
         self.scratch.clear();
         self.scratch.shrink_to(SCRATCH_KEPT);
-        let stored = Writer::atomically(&mut self.scratch, |writer| {
-            writer.short(id.class);
-            writer.short(id.method);
-            method.write(writer)
-        });
+        let stored = Encoder::new(0).method(&mut self.scratch, 0, method);
         // Only a frame built by hand can fail here: whatever was decoded can be encoded.
         stored.map_err(|_| unexpected("a method that fits in a frame"))?;
         (self.method_length, self.class_id, self.due) = (self.scratch.len(), id.class, Due::Header);
@@ -126,7 +122,8 @@ impl Assembler {
         };
         self.due = Due::Method;
         let (method, bytes) = self.scratch.split_at(self.method_length);
-        let method = Method::decode(&mut Reader::new(method, u8::MAX))?;
+        let method =
+            Method::decode(Reader::new(&method[7..method.len() - 1], u8::MAX), |method| method)?;
         let properties = EncodedProperties { class_id: self.class_id, bytes };
         Ok(Some(Command { method, content: Some(Content { properties, body }) }))
     }

@@ -4,7 +4,7 @@ use super::Limits;
 use crate::generated::method::validate_properties;
 use crate::values::ByteStr;
 use crate::wire::{
-    AnyProperties, Buffer, DecodeError, DecodeErrorKind, EncodeError, Reader, Writer,
+    AnyProperties, Buffer, DecodeError, DecodeErrorKind, EncodeError, Reader, Sink, Writer,
 };
 
 /// The frame between a method and its body.
@@ -17,24 +17,21 @@ pub struct ContentHeader<'a> {
 }
 
 impl<'a> ContentHeader<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn decode(payload: &'a [u8], limits: &Limits) -> Result<Self, DecodeError> {
-        Reader::new(payload, limits.table_depth).whole(|reader| {
-            let class_id = reader.short("content class")?;
-            if reader.short("content weight")? != 0 {
-                return Err(DecodeError::in_field(
-                    DecodeErrorKind::UnassignedBits,
-                    "content weight",
-                ));
-            }
-            let (size, limit) = (reader.longlong("body size")?, limits.message_size);
-            if size > limit {
-                return Err(DecodeError::new(DecodeErrorKind::MessageTooLarge { size, limit }));
-            }
-            let bytes = reader.rest();
-            validate_properties(class_id, reader)?;
-            Ok(Self { body_size: size, properties: EncodedProperties { class_id, bytes } })
-        })
+        let reader = &mut Reader::new(payload, limits.table_depth);
+        let class_id = reader.short("content class")?;
+        if reader.short("content weight")? != 0 {
+            return Err(DecodeError::in_field(DecodeErrorKind::UnassignedBits, "content weight"));
+        }
+        let (size, limit) = (reader.longlong("body size")?, limits.message_size);
+        if size > limit {
+            return Err(DecodeError::new(DecodeErrorKind::MessageTooLarge { size, limit }));
+        }
+        let bytes = reader.rest();
+        validate_properties(class_id, reader)?;
+        reader.end()?;
+        Ok(Self { body_size: size, properties: EncodedProperties { class_id, bytes } })
     }
 }
 
@@ -52,7 +49,9 @@ impl<'a> EncodedProperties<'a> {
     /// Validates a stored property list of the given class.
     #[inline]
     pub fn new(class_id: u16, bytes: &'a [u8]) -> Result<Self, DecodeError> {
-        Reader::new(bytes, u8::MAX).whole(|reader| validate_properties(class_id, reader))?;
+        let mut reader = Reader::new(bytes, u8::MAX);
+        validate_properties(class_id, &mut reader)?;
+        reader.end()?;
         Ok(Self { class_id, bytes })
     }
 
@@ -61,9 +60,11 @@ impl<'a> EncodedProperties<'a> {
         properties: &impl AnyProperties,
         out: &'a mut impl Buffer,
     ) -> Result<Self, EncodeError> {
-        let start = out.len();
-        Writer::atomically(out, |writer| properties.write(writer))?;
-        Ok(Self { class_id: properties.class_id(), bytes: &out[start..] })
+        let mut size = Writer(0);
+        properties.write(&mut size)?;
+        let bytes = out.grow(size.0);
+        properties.write(&mut Writer(&mut *bytes))?;
+        Ok(Self { class_id: properties.class_id(), bytes })
     }
 
     /// The flags, then the values that they announce.
@@ -80,7 +81,7 @@ impl AnyProperties for EncodedProperties<'_> {
     }
 
     #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.raw(self.bytes);
         Ok(())
     }

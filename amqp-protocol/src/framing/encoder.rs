@@ -3,7 +3,12 @@ use super::frame::OVERHEAD;
 use crate::generated::constants::{
     FRAME_BODY, FRAME_END, FRAME_HEADER, FRAME_HEARTBEAT, FRAME_METHOD, FRAME_MIN_SIZE,
 };
-use crate::wire::{AnyMethod, AnyProperties, Buffer, EncodeError, Writer};
+use crate::wire::{AnyMethod, AnyProperties, Buffer, EncodeError, Sink, Writer};
+
+/// Up to this size, zeroing room for a body costs less than growing the buffer again.
+const SMALL_BODY: usize = 64;
+/// The size of a header frame whose flags announce nothing.
+const BARE_HEADER: usize = OVERHEAD + 14;
 
 /// Appends frames to a buffer, within a connection's frame_max.
 ///
@@ -38,7 +43,8 @@ impl Encoder {
         channel: u16,
         method: &impl AnyMethod,
     ) -> Result<(), EncodeError> {
-        Writer::atomically(out, |writer| self.write_method(writer, channel, method))
+        let size = self.method_size(method)?;
+        write_method(&mut Writer(out.grow(size)), channel, size, method)
     }
 
     /// Appends a whole message: the method, the header, and as many body frames as it takes.
@@ -51,14 +57,19 @@ impl Encoder {
         properties: &impl AnyProperties,
         body: &[u8],
     ) -> Result<(), EncodeError> {
-        self.message_head(out, channel, method, properties, body.len() as u64)?;
-        let mut rest = body;
-        while !rest.is_empty() {
-            let (piece, after) = rest.split_at(rest.len().min(self.body_max()));
-            out.append(&prefix(FRAME_BODY, channel, piece.len() as u32));
+        let sizes = self.head_sizes(method, properties)?;
+        let inline = if (1..=SMALL_BODY).contains(&body.len()) { body.len() + OVERHEAD } else { 0 };
+        let writer = &mut Writer(out.grow(sizes.0 + sizes.1 + inline));
+        write_method(writer, channel, sizes.0, method)?;
+        write_header(writer, channel, sizes.1, properties, body.len() as u64)?;
+        if inline > 0 {
+            write_plain(writer, FRAME_BODY, channel, body);
+            return Ok(());
+        }
+        for (before, piece, after) in self.body_frames(channel, body) {
+            out.append(&before);
             out.append(piece);
-            out.append(&[FRAME_END]);
-            rest = after;
+            out.append(&[after]);
         }
         Ok(())
     }
@@ -73,112 +84,136 @@ impl Encoder {
         properties: &impl AnyProperties,
         body_size: u64,
     ) -> Result<(), EncodeError> {
-        let info = method.info();
-        if !info.has_content || info.id.class != properties.class_id() {
-            return Err(EncodeError::NoContent(info.name));
-        }
-        Writer::atomically(out, |writer| {
-            self.write_method(writer, channel, method)?;
-            self.write_header(writer, channel, properties, body_size)
-        })
+        let sizes = self.head_sizes(method, properties)?;
+        let writer = &mut Writer(out.grow(sizes.0 + sizes.1));
+        write_method(writer, channel, sizes.0, method)?;
+        write_header(writer, channel, sizes.1, properties, body_size)
     }
 
     /// Splits a body without copying it, for vectored writes. Each frame is the bytes before the
     /// piece, the piece, and the byte after it.
+    #[inline]
     pub fn body_frames<'a>(
         &self,
         channel: u16,
         body: &'a [u8],
     ) -> impl Iterator<Item = ([u8; 7], &'a [u8], u8)> + use<'a> {
-        let frame = move |piece: &'a [u8]| {
-            (prefix(FRAME_BODY, channel, piece.len() as u32), piece, FRAME_END)
-        };
-        body.chunks(self.body_max()).map(frame)
+        body.chunks(self.body_max()).map(move |piece| {
+            let mut before = [0; 7];
+            write_prefix(&mut Writer(&mut before[..]), FRAME_BODY, channel, piece.len());
+            (before, piece, FRAME_END)
+        })
     }
 
-    #[inline]
-    fn write_method(
+    #[inline(always)]
+    fn head_sizes(
         &self,
-        writer: &mut Writer<'_, impl Buffer>,
-        channel: u16,
         method: &impl AnyMethod,
-    ) -> Result<(), EncodeError> {
-        let info = method.info();
-        let mut head = [0; 11];
-        head[..7].copy_from_slice(&prefix(FRAME_METHOD, channel, 0));
-        head[7..9].copy_from_slice(&info.id.class.to_be_bytes());
-        head[9..].copy_from_slice(&info.id.method.to_be_bytes());
-        self.write_frame(writer, info.name, head, |writer| method.write(writer))
-    }
-
-    #[inline]
-    fn write_header(
-        &self,
-        writer: &mut Writer<'_, impl Buffer>,
-        channel: u16,
         properties: &impl AnyProperties,
-        body_size: u64,
-    ) -> Result<(), EncodeError> {
-        let mut head = [0; 19];
-        head[..7].copy_from_slice(&prefix(FRAME_HEADER, channel, 0));
-        head[7..9].copy_from_slice(&properties.class_id().to_be_bytes());
-        head[11..].copy_from_slice(&body_size.to_be_bytes());
-        self.write_frame(writer, "the content header", head, |writer| properties.write(writer))
+    ) -> Result<(usize, usize), EncodeError> {
+        let info = method.info();
+        if !info.has_content || info.id.class != properties.class_id() {
+            return Err(EncodeError::NoContent(info.name));
+        }
+        Ok((self.method_size(method)?, self.header_size(properties)?))
     }
 
-    /// Writes the fixed `head` in one piece, then the rest, then fills in the size.
-    #[inline]
-    fn write_frame<B: Buffer, const N: usize>(
-        &self,
-        writer: &mut Writer<'_, B>,
-        what: &'static str,
-        head: [u8; N],
-        rest: impl FnOnce(&mut Writer<'_, B>) -> Result<(), EncodeError>,
-    ) -> Result<(), EncodeError> {
-        let start = writer.written().len();
-        writer.raw(&head);
-        rest(writer)?;
-        writer.octet(FRAME_END);
-        let frame = &mut writer.written()[start..];
-        let (size, frame_max) = (frame.len(), self.frame_max);
+    #[inline(always)]
+    fn method_size(&self, method: &impl AnyMethod) -> Result<usize, EncodeError> {
+        let mut size = Writer(0);
+        write_method(&mut size, 0, OVERHEAD, method)?;
+        self.fitting(method.info().name, size.0)
+    }
+
+    #[inline(always)]
+    fn header_size(&self, properties: &impl AnyProperties) -> Result<usize, EncodeError> {
+        let mut size = Writer(0);
+        write_header(&mut size, 0, OVERHEAD, properties, 0)?;
+        self.fitting("the content header", size.0)
+    }
+
+    #[inline(always)]
+    fn fitting(&self, what: &'static str, size: usize) -> Result<usize, EncodeError> {
+        let frame_max = self.frame_max;
         if size > frame_max as usize {
-            return Err(EncodeError::FrameTooLarge { what, size, frame_max });
+            Err(EncodeError::FrameTooLarge { what, size, frame_max })
+        } else {
+            Ok(size)
         }
-        frame[3..7].copy_from_slice(&((size - OVERHEAD) as u32).to_be_bytes());
-        Ok(())
     }
 }
 
-#[inline]
-fn prefix(kind: u8, channel: u16, length: u32) -> [u8; 7] {
-    let ([c0, c1], [s0, s1, s2, s3]) = (channel.to_be_bytes(), length.to_be_bytes());
-    [kind, c0, c1, s0, s1, s2, s3]
+#[inline(always)]
+fn write_method(
+    writer: &mut Writer<impl Sink>,
+    channel: u16,
+    size: usize,
+    method: &impl AnyMethod,
+) -> Result<(), EncodeError> {
+    let id = method.info().id;
+    write_prefix(writer, FRAME_METHOD, channel, size - OVERHEAD);
+    writer.long(u32::from(id.class) << 16 | u32::from(id.method));
+    method.write(writer)?;
+    writer.octet(FRAME_END);
+    Ok(())
+}
+
+#[inline(always)]
+fn write_header(
+    writer: &mut Writer<impl Sink>,
+    channel: u16,
+    size: usize,
+    properties: &impl AnyProperties,
+    body_size: u64,
+) -> Result<(), EncodeError> {
+    write_prefix(writer, FRAME_HEADER, channel, size - OVERHEAD);
+    // The class, then a weight of zero.
+    writer.long(u32::from(properties.class_id()) << 16);
+    writer.longlong(body_size);
+    if size == BARE_HEADER {
+        writer.short(0);
+    } else {
+        properties.write(writer)?;
+    }
+    writer.octet(FRAME_END);
+    Ok(())
+}
+
+#[inline(always)]
+fn write_plain(writer: &mut Writer<impl Sink>, kind: u8, channel: u16, payload: &[u8]) {
+    write_prefix(writer, kind, channel, payload.len());
+    writer.raw(payload);
+    writer.octet(FRAME_END);
+}
+
+#[inline(always)]
+fn write_prefix(writer: &mut Writer<impl Sink>, kind: u8, channel: u16, length: usize) {
+    writer.octet(kind);
+    writer.short(channel);
+    writer.long(length as u32);
 }
 
 impl Frame<'_> {
     /// Appends this frame as it is, whatever its size. On an error `out` is left as it was.
     pub fn encode(&self, out: &mut impl Buffer) -> Result<(), EncodeError> {
         let encoder = Encoder::new(0);
-        Writer::atomically(out, |writer| {
-            let (kind, data) = match self {
-                Self::Method { channel, method } => {
-                    return encoder.write_method(writer, *channel, method);
-                }
-                Self::Header { channel, header } => {
-                    return encoder.write_header(
-                        writer,
-                        *channel,
-                        &header.properties,
-                        header.body_size,
-                    );
-                }
-                Self::Body { data, .. } => (FRAME_BODY, *data),
-                Self::Heartbeat => (FRAME_HEARTBEAT, &[][..]),
-            };
-            encoder.write_frame(writer, "the body", prefix(kind, self.channel(), 0), |writer| {
-                writer.raw(data);
-                Ok(())
-            })
-        })
+        let (kind, payload) = match self {
+            Self::Method { channel, method } => return encoder.method(out, *channel, method),
+            Self::Header { channel, header } => {
+                let size = encoder.header_size(&header.properties)?;
+                return write_header(
+                    &mut Writer(out.grow(size)),
+                    *channel,
+                    size,
+                    &header.properties,
+                    header.body_size,
+                );
+            }
+            Self::Body { data, .. } => (FRAME_BODY, *data),
+            Self::Heartbeat => (FRAME_HEARTBEAT, &[][..]),
+        };
+        let size = encoder.fitting("the body", payload.len() + OVERHEAD)?;
+        write_plain(&mut Writer(out.grow(size)), kind, self.channel(), payload);
+        Ok(())
     }
 }

@@ -40,7 +40,7 @@ pub enum Frame<'a> {
 impl<'a> Frame<'a> {
     /// Decodes the frame at the start of `input`, and says how many bytes it took up. `None` means
     /// that more input is needed. It allocates only to report an error.
-    #[inline]
+    #[inline(always)]
     pub fn decode(input: &'a [u8], limits: &Limits) -> Result<Option<(Self, usize)>, DecodeError> {
         let Some((&[kind, c0, c1, s0, s1, s2, s3], rest)) = input.split_first_chunk() else {
             return Ok(None);
@@ -60,19 +60,37 @@ impl<'a> Frame<'a> {
         if end != FRAME_END {
             return Err(DecodeError::new(DecodeErrorKind::BadFrameEnd(end)));
         }
-        let frame = match kind {
-            FRAME_METHOD => {
-                let method = Reader::new(payload, limits.table_depth).whole(Method::decode)?;
-                Self::Method { channel, method }
+        match kind {
+            FRAME_METHOD => Self::method(channel, payload, limits),
+            FRAME_HEADER => Self::header(channel, payload, limits),
+            FRAME_BODY => {
+                Ok(Some((Self::Body { channel, data: payload }, payload.len() + OVERHEAD)))
             }
-            FRAME_HEADER => {
-                Self::Header { channel, header: ContentHeader::decode(payload, limits)? }
-            }
-            FRAME_BODY => Self::Body { channel, data: payload },
-            _ if channel == 0 && payload.is_empty() => Self::Heartbeat,
-            _ => return Err(DecodeError::new(DecodeErrorKind::BadHeartbeat)),
-        };
-        Ok(Some((frame, payload.len() + OVERHEAD)))
+            _ if channel == 0 && payload.is_empty() => Ok(Some((Self::Heartbeat, OVERHEAD))),
+            _ => Err(DecodeError::new(DecodeErrorKind::BadHeartbeat)),
+        }
+    }
+
+    #[inline(never)]
+    fn method(
+        channel: u16,
+        payload: &'a [u8],
+        limits: &Limits,
+    ) -> Result<Option<(Self, usize)>, DecodeError> {
+        let reader = Reader::new(payload, limits.table_depth);
+        Method::decode(reader, |method| {
+            Some((Self::Method { channel, method }, payload.len() + OVERHEAD))
+        })
+    }
+
+    #[inline(always)]
+    fn header(
+        channel: u16,
+        payload: &'a [u8],
+        limits: &Limits,
+    ) -> Result<Option<(Self, usize)>, DecodeError> {
+        let header = ContentHeader::decode(payload, limits)?;
+        Ok(Some((Self::Header { channel, header }, payload.len() + OVERHEAD)))
     }
 
     /// The channel and the total size of the frame at the start of `input`, from its first seven

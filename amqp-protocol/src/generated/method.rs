@@ -217,132 +217,298 @@ impl<'a> Method<'a> {
             Self::TxRollbackOk(m) => Method::TxRollbackOk(m),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    /// Each method's own function calls `wrap`, so the caller's result is built in place.
+    #[inline(always)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let id = reader.method_id()?;
         match (id.class, id.method) {
             (10, 10) => {
-                classes::connection::Start::decode(reader).map(Self::ConnectionStart)
+                classes::connection::Start::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionStart(m)),
+                )
             }
             (10, 11) => {
-                classes::connection::StartOk::decode(reader).map(Self::ConnectionStartOk)
+                classes::connection::StartOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionStartOk(m)),
+                )
             }
             (10, 20) => {
-                classes::connection::Secure::decode(reader).map(Self::ConnectionSecure)
+                classes::connection::Secure::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionSecure(m)),
+                )
             }
             (10, 21) => {
-                classes::connection::SecureOk::decode(reader)
-                    .map(Self::ConnectionSecureOk)
+                classes::connection::SecureOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionSecureOk(m)),
+                )
             }
             (10, 30) => {
-                classes::connection::Tune::decode(reader).map(Self::ConnectionTune)
+                classes::connection::Tune::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionTune(m)),
+                )
             }
             (10, 31) => {
-                classes::connection::TuneOk::decode(reader).map(Self::ConnectionTuneOk)
+                classes::connection::TuneOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionTuneOk(m)),
+                )
             }
             (10, 40) => {
-                classes::connection::Open::decode(reader).map(Self::ConnectionOpen)
+                classes::connection::Open::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionOpen(m)),
+                )
             }
             (10, 41) => {
-                classes::connection::OpenOk::decode(reader).map(Self::ConnectionOpenOk)
+                classes::connection::OpenOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionOpenOk(m)),
+                )
             }
             (10, 50) => {
-                classes::connection::Close::decode(reader).map(Self::ConnectionClose)
+                classes::connection::Close::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionClose(m)),
+                )
             }
             (10, 51) => {
-                classes::connection::CloseOk::decode(reader).map(Self::ConnectionCloseOk)
+                classes::connection::CloseOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionCloseOk(m)),
+                )
             }
             (10, 60) => {
-                classes::connection::Blocked::decode(reader).map(Self::ConnectionBlocked)
+                classes::connection::Blocked::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionBlocked(m)),
+                )
             }
             (10, 61) => {
-                classes::connection::Unblocked::decode(reader)
-                    .map(Self::ConnectionUnblocked)
+                classes::connection::Unblocked::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionUnblocked(m)),
+                )
             }
             (10, 70) => {
-                classes::connection::UpdateSecret::decode(reader)
-                    .map(Self::ConnectionUpdateSecret)
+                classes::connection::UpdateSecret::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionUpdateSecret(m)),
+                )
             }
             (10, 71) => {
-                classes::connection::UpdateSecretOk::decode(reader)
-                    .map(Self::ConnectionUpdateSecretOk)
+                classes::connection::UpdateSecretOk::decode(
+                    reader,
+                    |m| wrap(Self::ConnectionUpdateSecretOk(m)),
+                )
             }
-            (20, 10) => classes::channel::Open::decode(reader).map(Self::ChannelOpen),
-            (20, 11) => classes::channel::OpenOk::decode(reader).map(Self::ChannelOpenOk),
-            (20, 20) => classes::channel::Flow::decode(reader).map(Self::ChannelFlow),
-            (20, 21) => classes::channel::FlowOk::decode(reader).map(Self::ChannelFlowOk),
-            (20, 40) => classes::channel::Close::decode(reader).map(Self::ChannelClose),
+            (20, 10) => {
+                classes::channel::Open::decode(reader, |m| wrap(Self::ChannelOpen(m)))
+            }
+            (20, 11) => {
+                classes::channel::OpenOk::decode(
+                    reader,
+                    |m| wrap(Self::ChannelOpenOk(m)),
+                )
+            }
+            (20, 20) => {
+                classes::channel::Flow::decode(reader, |m| wrap(Self::ChannelFlow(m)))
+            }
+            (20, 21) => {
+                classes::channel::FlowOk::decode(
+                    reader,
+                    |m| wrap(Self::ChannelFlowOk(m)),
+                )
+            }
+            (20, 40) => {
+                classes::channel::Close::decode(reader, |m| wrap(Self::ChannelClose(m)))
+            }
             (20, 41) => {
-                classes::channel::CloseOk::decode(reader).map(Self::ChannelCloseOk)
+                classes::channel::CloseOk::decode(
+                    reader,
+                    |m| wrap(Self::ChannelCloseOk(m)),
+                )
             }
             (40, 10) => {
-                classes::exchange::Declare::decode(reader).map(Self::ExchangeDeclare)
+                classes::exchange::Declare::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeDeclare(m)),
+                )
             }
             (40, 11) => {
-                classes::exchange::DeclareOk::decode(reader).map(Self::ExchangeDeclareOk)
+                classes::exchange::DeclareOk::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeDeclareOk(m)),
+                )
             }
             (40, 20) => {
-                classes::exchange::Delete::decode(reader).map(Self::ExchangeDelete)
+                classes::exchange::Delete::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeDelete(m)),
+                )
             }
             (40, 21) => {
-                classes::exchange::DeleteOk::decode(reader).map(Self::ExchangeDeleteOk)
+                classes::exchange::DeleteOk::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeDeleteOk(m)),
+                )
             }
-            (40, 30) => classes::exchange::Bind::decode(reader).map(Self::ExchangeBind),
+            (40, 30) => {
+                classes::exchange::Bind::decode(reader, |m| wrap(Self::ExchangeBind(m)))
+            }
             (40, 31) => {
-                classes::exchange::BindOk::decode(reader).map(Self::ExchangeBindOk)
+                classes::exchange::BindOk::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeBindOk(m)),
+                )
             }
             (40, 40) => {
-                classes::exchange::Unbind::decode(reader).map(Self::ExchangeUnbind)
+                classes::exchange::Unbind::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeUnbind(m)),
+                )
             }
             (40, 51) => {
-                classes::exchange::UnbindOk::decode(reader).map(Self::ExchangeUnbindOk)
+                classes::exchange::UnbindOk::decode(
+                    reader,
+                    |m| wrap(Self::ExchangeUnbindOk(m)),
+                )
             }
-            (50, 10) => classes::queue::Declare::decode(reader).map(Self::QueueDeclare),
+            (50, 10) => {
+                classes::queue::Declare::decode(reader, |m| wrap(Self::QueueDeclare(m)))
+            }
             (50, 11) => {
-                classes::queue::DeclareOk::decode(reader).map(Self::QueueDeclareOk)
+                classes::queue::DeclareOk::decode(
+                    reader,
+                    |m| wrap(Self::QueueDeclareOk(m)),
+                )
             }
-            (50, 20) => classes::queue::Bind::decode(reader).map(Self::QueueBind),
-            (50, 21) => classes::queue::BindOk::decode(reader).map(Self::QueueBindOk),
-            (50, 30) => classes::queue::Purge::decode(reader).map(Self::QueuePurge),
-            (50, 31) => classes::queue::PurgeOk::decode(reader).map(Self::QueuePurgeOk),
-            (50, 40) => classes::queue::Delete::decode(reader).map(Self::QueueDelete),
-            (50, 41) => classes::queue::DeleteOk::decode(reader).map(Self::QueueDeleteOk),
-            (50, 50) => classes::queue::Unbind::decode(reader).map(Self::QueueUnbind),
-            (50, 51) => classes::queue::UnbindOk::decode(reader).map(Self::QueueUnbindOk),
-            (60, 10) => classes::basic::Qos::decode(reader).map(Self::BasicQos),
-            (60, 11) => classes::basic::QosOk::decode(reader).map(Self::BasicQosOk),
-            (60, 20) => classes::basic::Consume::decode(reader).map(Self::BasicConsume),
+            (50, 20) => {
+                classes::queue::Bind::decode(reader, |m| wrap(Self::QueueBind(m)))
+            }
+            (50, 21) => {
+                classes::queue::BindOk::decode(reader, |m| wrap(Self::QueueBindOk(m)))
+            }
+            (50, 30) => {
+                classes::queue::Purge::decode(reader, |m| wrap(Self::QueuePurge(m)))
+            }
+            (50, 31) => {
+                classes::queue::PurgeOk::decode(reader, |m| wrap(Self::QueuePurgeOk(m)))
+            }
+            (50, 40) => {
+                classes::queue::Delete::decode(reader, |m| wrap(Self::QueueDelete(m)))
+            }
+            (50, 41) => {
+                classes::queue::DeleteOk::decode(
+                    reader,
+                    |m| wrap(Self::QueueDeleteOk(m)),
+                )
+            }
+            (50, 50) => {
+                classes::queue::Unbind::decode(reader, |m| wrap(Self::QueueUnbind(m)))
+            }
+            (50, 51) => {
+                classes::queue::UnbindOk::decode(
+                    reader,
+                    |m| wrap(Self::QueueUnbindOk(m)),
+                )
+            }
+            (60, 10) => classes::basic::Qos::decode(reader, |m| wrap(Self::BasicQos(m))),
+            (60, 11) => {
+                classes::basic::QosOk::decode(reader, |m| wrap(Self::BasicQosOk(m)))
+            }
+            (60, 20) => {
+                classes::basic::Consume::decode(reader, |m| wrap(Self::BasicConsume(m)))
+            }
             (60, 21) => {
-                classes::basic::ConsumeOk::decode(reader).map(Self::BasicConsumeOk)
+                classes::basic::ConsumeOk::decode(
+                    reader,
+                    |m| wrap(Self::BasicConsumeOk(m)),
+                )
             }
-            (60, 30) => classes::basic::Cancel::decode(reader).map(Self::BasicCancel),
-            (60, 31) => classes::basic::CancelOk::decode(reader).map(Self::BasicCancelOk),
-            (60, 40) => classes::basic::Publish::decode(reader).map(Self::BasicPublish),
-            (60, 50) => classes::basic::Return::decode(reader).map(Self::BasicReturn),
-            (60, 60) => classes::basic::Deliver::decode(reader).map(Self::BasicDeliver),
-            (60, 70) => classes::basic::Get::decode(reader).map(Self::BasicGet),
-            (60, 71) => classes::basic::GetOk::decode(reader).map(Self::BasicGetOk),
-            (60, 72) => classes::basic::GetEmpty::decode(reader).map(Self::BasicGetEmpty),
-            (60, 80) => classes::basic::Ack::decode(reader).map(Self::BasicAck),
-            (60, 90) => classes::basic::Reject::decode(reader).map(Self::BasicReject),
+            (60, 30) => {
+                classes::basic::Cancel::decode(reader, |m| wrap(Self::BasicCancel(m)))
+            }
+            (60, 31) => {
+                classes::basic::CancelOk::decode(
+                    reader,
+                    |m| wrap(Self::BasicCancelOk(m)),
+                )
+            }
+            (60, 40) => {
+                classes::basic::Publish::decode(reader, |m| wrap(Self::BasicPublish(m)))
+            }
+            (60, 50) => {
+                classes::basic::Return::decode(reader, |m| wrap(Self::BasicReturn(m)))
+            }
+            (60, 60) => {
+                classes::basic::Deliver::decode(reader, |m| wrap(Self::BasicDeliver(m)))
+            }
+            (60, 70) => classes::basic::Get::decode(reader, |m| wrap(Self::BasicGet(m))),
+            (60, 71) => {
+                classes::basic::GetOk::decode(reader, |m| wrap(Self::BasicGetOk(m)))
+            }
+            (60, 72) => {
+                classes::basic::GetEmpty::decode(
+                    reader,
+                    |m| wrap(Self::BasicGetEmpty(m)),
+                )
+            }
+            (60, 80) => classes::basic::Ack::decode(reader, |m| wrap(Self::BasicAck(m))),
+            (60, 90) => {
+                classes::basic::Reject::decode(reader, |m| wrap(Self::BasicReject(m)))
+            }
             (60, 100) => {
-                classes::basic::RecoverAsync::decode(reader).map(Self::BasicRecoverAsync)
+                classes::basic::RecoverAsync::decode(
+                    reader,
+                    |m| wrap(Self::BasicRecoverAsync(m)),
+                )
             }
-            (60, 110) => classes::basic::Recover::decode(reader).map(Self::BasicRecover),
+            (60, 110) => {
+                classes::basic::Recover::decode(reader, |m| wrap(Self::BasicRecover(m)))
+            }
             (60, 111) => {
-                classes::basic::RecoverOk::decode(reader).map(Self::BasicRecoverOk)
+                classes::basic::RecoverOk::decode(
+                    reader,
+                    |m| wrap(Self::BasicRecoverOk(m)),
+                )
             }
-            (60, 120) => classes::basic::Nack::decode(reader).map(Self::BasicNack),
-            (85, 10) => classes::confirm::Select::decode(reader).map(Self::ConfirmSelect),
+            (60, 120) => {
+                classes::basic::Nack::decode(reader, |m| wrap(Self::BasicNack(m)))
+            }
+            (85, 10) => {
+                classes::confirm::Select::decode(
+                    reader,
+                    |m| wrap(Self::ConfirmSelect(m)),
+                )
+            }
             (85, 11) => {
-                classes::confirm::SelectOk::decode(reader).map(Self::ConfirmSelectOk)
+                classes::confirm::SelectOk::decode(
+                    reader,
+                    |m| wrap(Self::ConfirmSelectOk(m)),
+                )
             }
-            (90, 10) => classes::tx::Select::decode(reader).map(Self::TxSelect),
-            (90, 11) => classes::tx::SelectOk::decode(reader).map(Self::TxSelectOk),
-            (90, 20) => classes::tx::Commit::decode(reader).map(Self::TxCommit),
-            (90, 21) => classes::tx::CommitOk::decode(reader).map(Self::TxCommitOk),
-            (90, 30) => classes::tx::Rollback::decode(reader).map(Self::TxRollback),
-            (90, 31) => classes::tx::RollbackOk::decode(reader).map(Self::TxRollbackOk),
+            (90, 10) => classes::tx::Select::decode(reader, |m| wrap(Self::TxSelect(m))),
+            (90, 11) => {
+                classes::tx::SelectOk::decode(reader, |m| wrap(Self::TxSelectOk(m)))
+            }
+            (90, 20) => classes::tx::Commit::decode(reader, |m| wrap(Self::TxCommit(m))),
+            (90, 21) => {
+                classes::tx::CommitOk::decode(reader, |m| wrap(Self::TxCommitOk(m)))
+            }
+            (90, 30) => {
+                classes::tx::Rollback::decode(reader, |m| wrap(Self::TxRollback(m)))
+            }
+            (90, 31) => {
+                classes::tx::RollbackOk::decode(reader, |m| wrap(Self::TxRollbackOk(m)))
+            }
             _ => Err(DecodeError::new(DecodeErrorKind::UnknownMethod(id))),
         }
     }
@@ -488,7 +654,7 @@ impl AnyMethod for Method<'_> {
             Self::TxRollbackOk(m) => m.expects_reply(),
         }
     }
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         match self {
             Self::ConnectionStart(m) => m.write(writer),
             Self::ConnectionStartOk(m) => m.write(writer),
@@ -713,7 +879,7 @@ impl core::fmt::Display for MethodId {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn validate_properties(
     class: u16,
     reader: &mut Reader<'_>,

@@ -1,4 +1,4 @@
-use super::{Buffer, EncodeError, Writer};
+use super::{EncodeError, Sink, Writer};
 
 /// The two numbers that identify a method. `Display` gives its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -54,7 +54,7 @@ pub trait AnyMethod {
     }
 
     #[doc(hidden)]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError>;
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError>;
 }
 
 /// Message properties, as a struct or [already encoded](crate::EncodedProperties). Only this
@@ -64,5 +64,5 @@ pub trait AnyProperties {
     fn class_id(&self) -> u16;
 
     #[doc(hidden)]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError>;
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError>;
 }

@@ -1,4 +1,7 @@
 //! Reads the spec's primitive types from a frame's payload. Each method has its type's name.
+//!
+//! All of it is inlined: a value returned through memory and then moved stalls the processor for
+//! longer than reading it takes.
 
 use super::DecodeErrorKind::{self, TooDeep, TrailingBytes, Truncated, UnassignedBits, UnknownTag};
 use super::{DecodeError, MethodId};
@@ -16,39 +19,34 @@ pub(crate) struct Reader<'a> {
 pub(crate) struct Flags(u16);
 
 impl Flags {
-    #[inline]
+    #[inline(always)]
     pub fn has(self, position: u32) -> bool {
         self.0 & (0x8000 >> position) != 0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
 }
 
 impl<'a> Reader<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(bytes: &'a [u8], max_depth: u8) -> Self {
         Self { rest: bytes, max_depth }
     }
 
-    /// Runs `read`, which must use up the input.
-    #[inline]
-    pub fn whole<T>(
-        mut self,
-        read: impl FnOnce(&mut Self) -> Result<T, DecodeError>,
-    ) -> Result<T, DecodeError> {
-        let value = read(&mut self)?;
-        if self.rest.is_empty() { Ok(value) } else { Err(DecodeError::new(TrailingBytes)) }
+    #[inline(always)]
+    pub fn end(&self) -> Result<(), DecodeError> {
+        if self.rest.is_empty() { Ok(()) } else { Err(DecodeError::new(TrailingBytes)) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn rest(&self) -> &'a [u8] {
         self.rest
     }
 
-    #[inline]
+    #[inline(always)]
     fn fixed<const N: usize>(&mut self, field: Field) -> Result<[u8; N], DecodeError> {
         let (bytes, rest) =
             self.rest.split_first_chunk().ok_or_else(|| DecodeError::in_field(Truncated, field))?;
@@ -56,49 +54,49 @@ impl<'a> Reader<'a> {
         Ok(*bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, length: usize, field: Field) -> Result<&'a [u8], DecodeError> {
         self.rest.split_off(..length).ok_or_else(|| DecodeError::in_field(Truncated, field))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn octet(&mut self, field: Field) -> Result<u8, DecodeError> {
         self.fixed(field).map(u8::from_be_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn short(&mut self, field: Field) -> Result<u16, DecodeError> {
         self.fixed(field).map(u16::from_be_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn long(&mut self, field: Field) -> Result<u32, DecodeError> {
         self.fixed(field).map(u32::from_be_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn longlong(&mut self, field: Field) -> Result<u64, DecodeError> {
         self.fixed(field).map(u64::from_be_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn timestamp(&mut self, field: Field) -> Result<Timestamp, DecodeError> {
         self.longlong(field).map(Timestamp)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn shortstr(&mut self, field: Field) -> Result<ByteStr<'a>, DecodeError> {
         let length = self.octet(field)?;
         self.take(length.into(), field).map(ByteStr::from)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn longstr(&mut self, field: Field) -> Result<ByteStr<'a>, DecodeError> {
         let length = self.long(field)?;
         self.take(length as usize, field).map(ByteStr::from)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn table(&mut self, field: Field) -> Result<FieldTable<'a>, DecodeError> {
         let length = self.long(field)?;
         let entries = self.take(length as usize, field)?;
@@ -107,7 +105,7 @@ impl<'a> Reader<'a> {
         Ok(FieldTable::validated(entries))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bits<const N: usize>(&mut self, field: Field) -> Result<[bool; N], DecodeError> {
         let octet = self.octet(field)?;
         if u16::from(octet) >> N != 0 {
@@ -116,7 +114,7 @@ impl<'a> Reader<'a> {
         Ok(core::array::from_fn(|bit| octet & (1 << bit) != 0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn flags(&mut self, count: u32) -> Result<Flags, DecodeError> {
         let flags = self.short("property flags")?;
         if flags & (0xffff >> count) != 0 {
@@ -125,7 +123,7 @@ impl<'a> Reader<'a> {
         Ok(Flags(flags))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn method_id(&mut self) -> Result<MethodId, DecodeError> {
         let id = self.long("method id")?;
         Ok(MethodId::new((id >> 16) as u16, id as u16))

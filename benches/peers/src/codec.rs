@@ -39,7 +39,10 @@ pub fn ours(work: Work, count: u64) -> Result<()> {
                             &basic::Properties::decode(header.properties.as_bytes())
                         && let Some(headers) = &black_box(properties).headers
                     {
-                        seen += headers.iter().inspect(|entry| _ = black_box(entry)).count();
+                        for entry in headers {
+                            black_box(&entry);
+                            seen += 1;
+                        }
                     }
                     (rest, seen) = (&rest[*size..], seen + 1);
                 }
@@ -77,7 +80,10 @@ pub fn amq_protocol(work: Work, count: u64) -> Result<()> {
                     if let (true, AMQPFrame::Header(_, header)) = (read, black_box(frame))
                         && let Some(headers) = header.properties.headers()
                     {
-                        seen += headers.into_iter().inspect(|entry| _ = black_box(entry)).count();
+                        for entry in headers {
+                            black_box(&entry);
+                            seen += 1;
+                        }
                     }
                     (rest, seen) = (after, seen + 1);
                 }

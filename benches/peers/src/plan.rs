@@ -6,6 +6,8 @@ pub const OURS: &str = "ours";
 pub const FLOOR: &str = "floor";
 /// Our client on a tenth of the row's scale.
 pub const TENTH: &str = "ours, a tenth";
+/// Our plain consumer, in the rows that measure the worker.
+pub const BARE: &str = "bare consumer";
 pub const CLIENTS: [&str; 3] = ["lapin", "amqprs", "cloudamqp"];
 pub const CODEC: &str = "amq-protocol";
 
@@ -31,6 +33,8 @@ pub enum Work {
         in_flight: usize,
     },
     Consume(Sample),
+    /// An empty handler, at this concurrency.
+    Handle(Sample, u16),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -79,6 +83,9 @@ pub const ROWS: &[Row] = &[
     row("consume 1 MiB", Consume(Bare(MIB)), Minimal, &[ShareOf(FLOOR, 0.85)]),
     row("64 tasks publishing", Publish { size: 16, tasks: 64 }, Minimal, &[TimesBestPeer(3.0)]),
     row("640 channels publishing", Publish { size: 16, tasks: 640 }, Minimal, &[SCALES]),
+    row("worker, 16 B", Handle(Bare(16), 1), Minimal, &[ShareOf(BARE, 0.5)]),
+    row("worker, rich", Handle(Rich, 1), Minimal, &[ShareOf(BARE, 0.5)]),
+    row("worker, 16 B, concurrency 16", Handle(Bare(16), 16), Minimal, &[ShareOf(BARE, 0.5)]),
     row("RabbitMQ, confirmed publish", Confirm { size: 256, in_flight: 1000 }, RabbitMq, &[TimesBestPeer(1.0), CpuShare(0.5)]),
     row("RabbitMQ, consume", Consume(Bare(256)), RabbitMq, &[TimesBestPeer(1.2), CpuShare(0.5)]),
     row("RabbitMQ, outrun by a publisher", Publish { size: 256, tasks: 1 }, RabbitMq, &[PeakUnderMib(16)]),

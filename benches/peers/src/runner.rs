@@ -11,7 +11,7 @@ use tokio::runtime::Runtime;
 use xtask::rabbitmq::Node;
 
 use crate::clients::{Amqprs, CloudAmqp, Lapin, Ours};
-use crate::plan::{CODEC, FLOOR, FarEnd, OURS, Row, TENTH, Work};
+use crate::plan::{BARE, CODEC, FLOOR, FarEnd, OURS, Row, TENTH, Work};
 use crate::workloads::{self, Job};
 use crate::{codec, floor};
 
@@ -162,6 +162,7 @@ fn cpu_micros() -> i64 {
 pub fn child(row: &Row, contender: &str, url: &str, count: u64) -> Result<()> {
     let work = match (row.work, contender) {
         (Work::Publish { size, tasks }, TENTH) => Work::Publish { size, tasks: tasks.div_ceil(10) },
+        (Work::Handle(sample, _), BARE) => Work::Consume(sample),
         (work, _) => work,
     };
     let job = Job {
@@ -179,7 +180,8 @@ pub fn child(row: &Row, contender: &str, url: &str, count: u64) -> Result<()> {
     }
     let runtime = Runtime::new()?;
     runtime.block_on(match contender {
-        OURS | TENTH => runtime.spawn(workloads::run::<Ours>(job)),
+        OURS if matches!(work, Work::Handle(..)) => runtime.spawn(workloads::run_worker(job)),
+        OURS | TENTH | BARE => runtime.spawn(workloads::run::<Ours>(job)),
         "lapin" => runtime.spawn(workloads::run::<Lapin>(job)),
         "amqprs" => runtime.spawn(workloads::run::<Amqprs>(job)),
         "cloudamqp" => runtime.spawn(workloads::run::<CloudAmqp>(job)),

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use amqp_client::worker::{Request, Router, Subscription, Worker};
+use amqp_client::{Connection, Queue};
 use anyhow::{Result, bail, ensure};
 use benches::sample::{EXCHANGE, KEY, Sample};
 use tokio::task::JoinSet;
@@ -99,4 +101,20 @@ pub async fn run<C: Client>(job: Job) -> Result<()> {
         }
         _ => bail!("this is no work for a client"),
     }
+}
+
+pub async fn run_worker(job: Job) -> Result<()> {
+    let Work::Handle(sample, concurrency) = job.work else { bail!("this is no work for a worker") };
+    let connection = Connection::connect(&job.url).await?;
+    let (channel, watch) = (connection.channel().await?, Stopwatch::start());
+    let router = Router::new(()).fallback(|_: Request, ()| async { Ok(()) });
+    let subscription = Subscription::new(Queue::classic(&sample.queue(job.count)), router);
+    let _worker = Worker::new(&connection)
+        .subscribe(subscription.concurrency(concurrency).prefetch(PREFETCH))
+        .start()
+        .await?;
+    while u64::from(channel.inspect_queue("count").await?.message_count()) < job.count {
+        tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    }
+    watch.finish(job.count)
 }

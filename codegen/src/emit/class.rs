@@ -105,7 +105,7 @@ fn inherent(class: &Class, method: &Method) -> TokenStream {
     let (direction, has_content) = (ident(&format!("{:?}", method.direction)), method.has_content);
     let replies = method.replies.iter().map(|&id| number(id));
     let decode = fields::decode_all(&name, &method.fields);
-    let reader = ident(if method.fields.is_empty() { "_reader" } else { "reader" });
+    let mutable = (!method.fields.is_empty()).then(|| quote!(mut));
     let lifetime = if method.borrows() { quote!('a) } else { quote!('_) };
     let into_owned = method.borrows().then(|| {
         let (name, owned) = (ident(&method.name.camel()), type_with(method, "'static"));
@@ -132,8 +132,11 @@ fn inherent(class: &Class, method: &Method) -> TokenStream {
                 replies: &[#(MethodId::new(CLASS_ID, #replies)),*],
             };
             #into_owned
-            #[inline]
-            pub(crate) fn decode(#reader: &mut Reader<#lifetime>) -> Result<Self, DecodeError> {
+            #[inline(never)]
+            pub(crate) fn decode<T>(
+                #mutable reader: Reader<#lifetime>,
+                wrap: impl FnOnce(Self) -> T,
+            ) -> Result<T, DecodeError> {
                 #decode
             }
         }
@@ -151,12 +154,13 @@ fn encoder(class: &Class, method: &Method) -> TokenStream {
     });
     quote! {
         impl AnyMethod for #this {
+            #[inline]
             fn info(&self) -> &'static MethodInfo {
                 Self::INFO
             }
             #expects_reply
-            #[inline]
-            fn write(&self, #writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+            #[inline(always)]
+            fn write(&self, #writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
                 #encode
             }
         }

@@ -1,6 +1,6 @@
 //! The code for one field, or for a method's run of fields.
 
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::ident;
@@ -48,7 +48,12 @@ fn units(fields: &[Field]) -> impl Iterator<Item = &[Field]> {
     fields.chunk_by(both_bits).flat_map(|run| run.chunks(8))
 }
 
-/// The body of a method's `decode`. Locals are numbered or prefixed, so no field can shadow one.
+/// The variable for a decoded field. The prefix keeps it from shadowing any other.
+pub(super) fn local(field: &Field) -> Ident {
+    format_ident!("the_{}", field.name.bare_snake())
+}
+
+/// The body of a method's `decode`.
 pub(super) fn decode_all(owner: &str, fields: &[Field]) -> TokenStream {
     let (mut statements, mut values) = (Vec::new(), Vec::new());
     for (at, unit) in units(fields).enumerate() {
@@ -58,7 +63,7 @@ pub(super) fn decode_all(owner: &str, fields: &[Field]) -> TokenStream {
                 (format!("{owner}.{}", first.name), Literal::usize_unsuffixed(unit.len()));
             (format_ident!("bits_{at}"), quote!(reader.bits::<#count>(#label)?))
         } else {
-            (format_ident!("the_{}", first.name.bare_snake()), read(owner, first))
+            (local(first), read(owner, first))
         };
         let hidden = unit.iter().all(|field| field.reserved);
         statements.push(if hidden { quote!(#value;) } else { quote!(let #local = #value;) });
@@ -71,7 +76,7 @@ pub(super) fn decode_all(owner: &str, fields: &[Field]) -> TokenStream {
         }
     }
     let value = if values.is_empty() { quote!(Self) } else { quote!(Self { #(#values),* }) };
-    quote!(#(#statements)* Ok(#value))
+    quote!(#(#statements)* reader.end()?; Ok(wrap(#value)))
 }
 
 pub(super) fn encode_all(owner: &str, fields: &[Field]) -> TokenStream {

@@ -66,11 +66,15 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
                 pub fn into_owned(self) -> Method<'static> {
                     match self { #(Self::#variants(m) => Method::#variants(m #owning)),* }
                 }
-                #[inline]
-                pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+                /// Each method's own function calls `wrap`, so the caller's result is built in place.
+                #[inline(always)]
+                pub(crate) fn decode<T>(
+                    mut reader: Reader<'a>,
+                    wrap: impl FnOnce(Self) -> T,
+                ) -> Result<T, DecodeError> {
                     let id = reader.method_id()?;
                     match (id.class, id.method) {
-                        #(#ids => #paths::decode(reader).map(Self::#variants),)*
+                        #(#ids => #paths::decode(reader, |m| wrap(Self::#variants(m))),)*
                         _ => Err(DecodeError::new(DecodeErrorKind::UnknownMethod(id))),
                     }
                 }
@@ -85,7 +89,7 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
                 fn expects_reply(&self) -> bool {
                     match self { #(Self::#variants(m) => m.expects_reply()),* }
                 }
-                fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+                fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
                     match self { #(Self::#variants(m) => m.write(writer)),* }
                 }
             }
@@ -121,7 +125,7 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
             }
         },
         quote! {
-            #[inline]
+            #[inline(always)]
             pub(crate) fn validate_properties(class: u16, reader: &mut Reader<'_>) -> Result<(), DecodeError> {
                 match class {
                     #(#content_ids => classes::#content_modules::Properties::validate(reader),)*

@@ -17,6 +17,7 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
         ["'a", "'_", "'static"].map(|lifetime| generics(borrows, lifetime));
     let lifetime = if borrows { quote!('a) } else { quote!('_) };
     let names: Vec<_> = all.iter().map(|field| ident(&field.name.snake())).collect();
+    let locals: Vec<_> = all.iter().map(fields::local).collect();
     let labels = all.iter().map(|field| field.name.bare_snake());
     let types = all.iter().map(fields::rust_type);
     let docs = all.iter().map(|f| docs::or(&f.doc, &format!("The `{}` property.", f.name)));
@@ -34,11 +35,11 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
         true => quote!(&Some(value).map(|_| "<hidden>")),
         false => quote!(value),
     });
-    let writes = all.iter().map(|field| {
+    let writes = all.iter().zip(&positions).map(|(field, position)| {
         let (name, write) =
             (ident(&field.name.snake()), fields::write(&owner, field, quote!(value)));
         let borrow = field.wire_type.borrows().then(|| quote!(&));
-        quote!(if let Some(value) = #borrow self.#name { #write })
+        quote!(if let Some(value) = #borrow self.#name { flags.set(#position); #write })
     });
     vec![
         quote! {
@@ -64,19 +65,18 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
                 /// Decodes a property list: the flags, then the values that they announce.
                 #[inline]
                 pub fn decode(bytes: &#lifetime [u8]) -> Result<Self, DecodeError> {
-                    Reader::new(bytes, u8::MAX).whole(Self::read)
-                }
-                #[inline]
-                pub(crate) fn read(reader: &mut Reader<#lifetime>) -> Result<Self, DecodeError> {
+                    let mut reader = Reader::new(bytes, u8::MAX);
                     let flags = reader.flags(#count)?;
-                    Ok(Self { #(#names: if flags.has(#positions) { Some(#reads) } else { None }),* })
+                    #(let #locals = if flags.has(#positions) { Some(#reads) } else { None };)*
+                    reader.end()?;
+                    Ok(Self { #(#names: #locals),* })
                 }
-                #[inline]
+                #[inline(always)]
                 pub(crate) fn validate(reader: &mut Reader<'_>) -> Result<(), DecodeError> {
                     let flags = reader.flags(#count)?;
-                    if flags.is_empty() {
-                        return Ok(());
-                    }
+                    if flags.is_empty() { Ok(()) } else { Self::validate_values(flags, reader) }
+                }
+                fn validate_values(flags: Flags, reader: &mut Reader<'_>) -> Result<(), DecodeError> {
                     #(if flags.has(#positions) { let _ = #reads; })*
                     Ok(())
                 }
@@ -84,13 +84,15 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
         },
         quote! {
             impl AnyProperties for Properties #elided {
+                #[inline]
                 fn class_id(&self) -> u16 {
                     CLASS_ID
                 }
-                #[inline]
-                fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
-                    writer.flags([#(self.#names.is_some()),*]);
+                #[inline(always)]
+                fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
+                    let mut flags = writer.flags();
                     #(#writes)*
+                    flags.finish();
                     Ok(())
                 }
             }

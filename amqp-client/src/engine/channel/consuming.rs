@@ -297,7 +297,7 @@ impl Channel {
     }
 
     #[inline]
-    pub(super) fn on_delivery(
+    pub(in crate::engine) fn on_delivery(
         &mut self,
         deliver: &basic::Deliver<'_>,
         content: Content<'_>,

@@ -1,6 +1,7 @@
 //! Publishing: all the waiting comes first, then one step encodes the message and numbers it.
 
 use std::mem;
+use std::sync::LazyLock;
 use std::task::{Poll, Waker};
 
 use amqp_protocol::{Content, Method, basic};
@@ -12,7 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::message::{Message, Stored};
 
 /// A publisher that never has to wait lets other tasks run after this many bytes.
-const YIELD_EVERY: usize = 128 << 10;
+const YIELD_EVERY: usize = 256 << 10;
+
+static NO_PROPERTIES: LazyLock<basic::Properties<'static>> = LazyLock::new(basic::Properties::new);
 
 pub(crate) struct Envelope<'a> {
     pub exchange: &'a str,
@@ -163,9 +166,7 @@ fn write(
         immediate: false,
     };
     match message.stored_properties() {
-        Stored::None => {
-            link.outbox.push_message(number, &publish, &basic::Properties::new(), body)?
-        }
+        Stored::None => link.outbox.push_message(number, &publish, &*NO_PROPERTIES, body)?,
         Stored::Received(properties) => {
             link.outbox.push_message(number, &publish, &properties, body)?
         }

@@ -195,90 +195,105 @@ impl<'a> Properties<'a> {
     /// Decodes a property list: the flags, then the values that they announce.
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, DecodeError> {
-        Reader::new(bytes, u8::MAX).whole(Self::read)
-    }
-    #[inline]
-    pub(crate) fn read(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+        let mut reader = Reader::new(bytes, u8::MAX);
         let flags = reader.flags(14)?;
+        let the_content_type = if flags.has(0) {
+            Some(reader.shortstr("basic.content-type")?)
+        } else {
+            None
+        };
+        let the_content_encoding = if flags.has(1) {
+            Some(reader.shortstr("basic.content-encoding")?)
+        } else {
+            None
+        };
+        let the_headers = if flags.has(2) {
+            Some(reader.table("basic.headers")?)
+        } else {
+            None
+        };
+        let the_delivery_mode = if flags.has(3) {
+            Some(DeliveryMode(reader.octet("basic.delivery-mode")?))
+        } else {
+            None
+        };
+        let the_priority = if flags.has(4) {
+            Some(reader.octet("basic.priority")?)
+        } else {
+            None
+        };
+        let the_correlation_id = if flags.has(5) {
+            Some(reader.shortstr("basic.correlation-id")?)
+        } else {
+            None
+        };
+        let the_reply_to = if flags.has(6) {
+            Some(reader.shortstr("basic.reply-to")?)
+        } else {
+            None
+        };
+        let the_expiration = if flags.has(7) {
+            Some(reader.shortstr("basic.expiration")?)
+        } else {
+            None
+        };
+        let the_message_id = if flags.has(8) {
+            Some(reader.shortstr("basic.message-id")?)
+        } else {
+            None
+        };
+        let the_timestamp = if flags.has(9) {
+            Some(reader.timestamp("basic.timestamp")?)
+        } else {
+            None
+        };
+        let the_type = if flags.has(10) {
+            Some(reader.shortstr("basic.type")?)
+        } else {
+            None
+        };
+        let the_user_id = if flags.has(11) {
+            Some(reader.shortstr("basic.user-id")?)
+        } else {
+            None
+        };
+        let the_app_id = if flags.has(12) {
+            Some(reader.shortstr("basic.app-id")?)
+        } else {
+            None
+        };
+        let the_cluster_id = if flags.has(13) {
+            Some(reader.shortstr("basic.cluster-id")?)
+        } else {
+            None
+        };
+        reader.end()?;
         Ok(Self {
-            content_type: if flags.has(0) {
-                Some(reader.shortstr("basic.content-type")?)
-            } else {
-                None
-            },
-            content_encoding: if flags.has(1) {
-                Some(reader.shortstr("basic.content-encoding")?)
-            } else {
-                None
-            },
-            headers: if flags.has(2) {
-                Some(reader.table("basic.headers")?)
-            } else {
-                None
-            },
-            delivery_mode: if flags.has(3) {
-                Some(DeliveryMode(reader.octet("basic.delivery-mode")?))
-            } else {
-                None
-            },
-            priority: if flags.has(4) {
-                Some(reader.octet("basic.priority")?)
-            } else {
-                None
-            },
-            correlation_id: if flags.has(5) {
-                Some(reader.shortstr("basic.correlation-id")?)
-            } else {
-                None
-            },
-            reply_to: if flags.has(6) {
-                Some(reader.shortstr("basic.reply-to")?)
-            } else {
-                None
-            },
-            expiration: if flags.has(7) {
-                Some(reader.shortstr("basic.expiration")?)
-            } else {
-                None
-            },
-            message_id: if flags.has(8) {
-                Some(reader.shortstr("basic.message-id")?)
-            } else {
-                None
-            },
-            timestamp: if flags.has(9) {
-                Some(reader.timestamp("basic.timestamp")?)
-            } else {
-                None
-            },
-            r#type: if flags.has(10) {
-                Some(reader.shortstr("basic.type")?)
-            } else {
-                None
-            },
-            user_id: if flags.has(11) {
-                Some(reader.shortstr("basic.user-id")?)
-            } else {
-                None
-            },
-            app_id: if flags.has(12) {
-                Some(reader.shortstr("basic.app-id")?)
-            } else {
-                None
-            },
-            cluster_id: if flags.has(13) {
-                Some(reader.shortstr("basic.cluster-id")?)
-            } else {
-                None
-            },
+            content_type: the_content_type,
+            content_encoding: the_content_encoding,
+            headers: the_headers,
+            delivery_mode: the_delivery_mode,
+            priority: the_priority,
+            correlation_id: the_correlation_id,
+            reply_to: the_reply_to,
+            expiration: the_expiration,
+            message_id: the_message_id,
+            timestamp: the_timestamp,
+            r#type: the_type,
+            user_id: the_user_id,
+            app_id: the_app_id,
+            cluster_id: the_cluster_id,
         })
     }
-    #[inline]
+    #[inline(always)]
     pub(crate) fn validate(reader: &mut Reader<'_>) -> Result<(), DecodeError> {
         let flags = reader.flags(14)?;
-        if flags.is_empty() {
-            return Ok(());
-        }
+        if flags.is_empty() { Ok(()) } else { Self::validate_values(flags, reader) }
+    }
+    fn validate_values(
+        flags: Flags,
+        reader: &mut Reader<'_>,
+    ) -> Result<(), DecodeError> {
         if flags.has(0) {
             let _ = reader.shortstr("basic.content-type")?;
         }
@@ -326,70 +341,70 @@ impl<'a> Properties<'a> {
 }
 
 impl AnyProperties for Properties<'_> {
+    #[inline]
     fn class_id(&self) -> u16 {
         CLASS_ID
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
-        writer
-            .flags([
-                self.content_type.is_some(),
-                self.content_encoding.is_some(),
-                self.headers.is_some(),
-                self.delivery_mode.is_some(),
-                self.priority.is_some(),
-                self.correlation_id.is_some(),
-                self.reply_to.is_some(),
-                self.expiration.is_some(),
-                self.message_id.is_some(),
-                self.timestamp.is_some(),
-                self.r#type.is_some(),
-                self.user_id.is_some(),
-                self.app_id.is_some(),
-                self.cluster_id.is_some(),
-            ]);
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
+        let mut flags = writer.flags();
         if let Some(value) = &self.content_type {
+            flags.set(0);
             writer.shortstr("basic.content-type", value)?;
         }
         if let Some(value) = &self.content_encoding {
+            flags.set(1);
             writer.shortstr("basic.content-encoding", value)?;
         }
         if let Some(value) = &self.headers {
+            flags.set(2);
             writer.table("basic.headers", value)?;
         }
         if let Some(value) = self.delivery_mode {
+            flags.set(3);
             writer.octet(value.0);
         }
         if let Some(value) = self.priority {
+            flags.set(4);
             writer.octet(value);
         }
         if let Some(value) = &self.correlation_id {
+            flags.set(5);
             writer.shortstr("basic.correlation-id", value)?;
         }
         if let Some(value) = &self.reply_to {
+            flags.set(6);
             writer.shortstr("basic.reply-to", value)?;
         }
         if let Some(value) = &self.expiration {
+            flags.set(7);
             writer.shortstr("basic.expiration", value)?;
         }
         if let Some(value) = &self.message_id {
+            flags.set(8);
             writer.shortstr("basic.message-id", value)?;
         }
         if let Some(value) = self.timestamp {
+            flags.set(9);
             writer.timestamp(value);
         }
         if let Some(value) = &self.r#type {
+            flags.set(10);
             writer.shortstr("basic.type", value)?;
         }
         if let Some(value) = &self.user_id {
+            flags.set(11);
             writer.shortstr("basic.user-id", value)?;
         }
         if let Some(value) = &self.app_id {
+            flags.set(12);
             writer.shortstr("basic.app-id", value)?;
         }
         if let Some(value) = &self.cluster_id {
+            flags.set(13);
             writer.shortstr("basic.cluster-id", value)?;
         }
+        flags.finish();
         Ok(())
     }
 }
@@ -466,25 +481,32 @@ impl Qos {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_prefetch_size = reader.long("basic.qos.prefetch-size")?;
         let the_prefetch_count = reader.short("basic.qos.prefetch-count")?;
         let bits_2 = reader.bits::<1>("basic.qos.global")?;
-        Ok(Self {
-            prefetch_size: the_prefetch_size,
-            prefetch_count: the_prefetch_count,
-            global: bits_2[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                prefetch_size: the_prefetch_size,
+                prefetch_count: the_prefetch_count,
+                global: bits_2[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Qos {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.long(self.prefetch_size);
         writer.short(self.prefetch_count);
         writer.bits([self.global]);
@@ -523,18 +545,23 @@ impl QosOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for QosOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -587,34 +614,41 @@ impl<'a> Consume<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("basic.consume.reserved-1")?;
         let the_queue = reader.shortstr("basic.consume.queue")?;
         let the_consumer_tag = reader.shortstr("basic.consume.consumer-tag")?;
         let bits_3 = reader.bits::<4>("basic.consume.no-local")?;
         let the_arguments = reader.table("basic.consume.arguments")?;
-        Ok(Self {
-            queue: the_queue,
-            consumer_tag: the_consumer_tag,
-            no_local: bits_3[0],
-            no_ack: bits_3[1],
-            exclusive: bits_3[2],
-            no_wait: bits_3[3],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                consumer_tag: the_consumer_tag,
+                no_local: bits_3[0],
+                no_ack: bits_3[1],
+                exclusive: bits_3[2],
+                no_wait: bits_3[3],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Consume<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("basic.consume.queue", &self.queue)?;
         writer.shortstr("basic.consume.consumer-tag", &self.consumer_tag)?;
@@ -664,21 +698,28 @@ impl<'a> ConsumeOk<'a> {
             consumer_tag: self.consumer_tag.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_consumer_tag = reader.shortstr("basic.consume-ok.consumer-tag")?;
-        Ok(Self {
-            consumer_tag: the_consumer_tag,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                consumer_tag: the_consumer_tag,
+            }),
+        )
     }
 }
 
 impl AnyMethod for ConsumeOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("basic.consume-ok.consumer-tag", &self.consumer_tag)?;
         Ok(())
     }
@@ -717,26 +758,33 @@ impl<'a> Cancel<'a> {
             no_wait: self.no_wait,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_consumer_tag = reader.shortstr("basic.cancel.consumer-tag")?;
         let bits_1 = reader.bits::<1>("basic.cancel.no-wait")?;
-        Ok(Self {
-            consumer_tag: the_consumer_tag,
-            no_wait: bits_1[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                consumer_tag: the_consumer_tag,
+                no_wait: bits_1[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Cancel<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("basic.cancel.consumer-tag", &self.consumer_tag)?;
         writer.bits([self.no_wait]);
         Ok(())
@@ -783,21 +831,28 @@ impl<'a> CancelOk<'a> {
             consumer_tag: self.consumer_tag.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_consumer_tag = reader.shortstr("basic.cancel-ok.consumer-tag")?;
-        Ok(Self {
-            consumer_tag: the_consumer_tag,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                consumer_tag: the_consumer_tag,
+            }),
+        )
     }
 }
 
 impl AnyMethod for CancelOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("basic.cancel-ok.consumer-tag", &self.consumer_tag)?;
         Ok(())
     }
@@ -842,27 +897,34 @@ impl<'a> Publish<'a> {
             immediate: self.immediate,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("basic.publish.reserved-1")?;
         let the_exchange = reader.shortstr("basic.publish.exchange")?;
         let the_routing_key = reader.shortstr("basic.publish.routing-key")?;
         let bits_3 = reader.bits::<2>("basic.publish.mandatory")?;
-        Ok(Self {
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-            mandatory: bits_3[0],
-            immediate: bits_3[1],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+                mandatory: bits_3[0],
+                immediate: bits_3[1],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Publish<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("basic.publish.exchange", &self.exchange)?;
         writer.shortstr("basic.publish.routing-key", &self.routing_key)?;
@@ -910,27 +972,34 @@ impl<'a> Return<'a> {
             routing_key: self.routing_key.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_reply_code = ReplyCode(reader.short("basic.return.reply-code")?);
         let the_reply_text = reader.shortstr("basic.return.reply-text")?;
         let the_exchange = reader.shortstr("basic.return.exchange")?;
         let the_routing_key = reader.shortstr("basic.return.routing-key")?;
-        Ok(Self {
-            reply_code: the_reply_code,
-            reply_text: the_reply_text,
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                reply_code: the_reply_code,
+                reply_text: the_reply_text,
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Return<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(self.reply_code.0);
         writer.shortstr("basic.return.reply-text", &self.reply_text)?;
         writer.shortstr("basic.return.exchange", &self.exchange)?;
@@ -981,29 +1050,36 @@ impl<'a> Deliver<'a> {
             routing_key: self.routing_key.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_consumer_tag = reader.shortstr("basic.deliver.consumer-tag")?;
         let the_delivery_tag = reader.longlong("basic.deliver.delivery-tag")?;
         let bits_2 = reader.bits::<1>("basic.deliver.redelivered")?;
         let the_exchange = reader.shortstr("basic.deliver.exchange")?;
         let the_routing_key = reader.shortstr("basic.deliver.routing-key")?;
-        Ok(Self {
-            consumer_tag: the_consumer_tag,
-            delivery_tag: the_delivery_tag,
-            redelivered: bits_2[0],
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                consumer_tag: the_consumer_tag,
+                delivery_tag: the_delivery_tag,
+                redelivered: bits_2[0],
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Deliver<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("basic.deliver.consumer-tag", &self.consumer_tag)?;
         writer.longlong(self.delivery_tag);
         writer.bits([self.redelivered]);
@@ -1046,24 +1122,31 @@ impl<'a> Get<'a> {
             no_ack: self.no_ack,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("basic.get.reserved-1")?;
         let the_queue = reader.shortstr("basic.get.queue")?;
         let bits_2 = reader.bits::<1>("basic.get.no-ack")?;
-        Ok(Self {
-            queue: the_queue,
-            no_ack: bits_2[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                no_ack: bits_2[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Get<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("basic.get.queue", &self.queue)?;
         writer.bits([self.no_ack]);
@@ -1133,29 +1216,36 @@ impl<'a> GetOk<'a> {
             message_count: self.message_count,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_delivery_tag = reader.longlong("basic.get-ok.delivery-tag")?;
         let bits_1 = reader.bits::<1>("basic.get-ok.redelivered")?;
         let the_exchange = reader.shortstr("basic.get-ok.exchange")?;
         let the_routing_key = reader.shortstr("basic.get-ok.routing-key")?;
         let the_message_count = reader.long("basic.get-ok.message-count")?;
-        Ok(Self {
-            delivery_tag: the_delivery_tag,
-            redelivered: bits_1[0],
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-            message_count: the_message_count,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                delivery_tag: the_delivery_tag,
+                redelivered: bits_1[0],
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+                message_count: the_message_count,
+            }),
+        )
     }
 }
 
 impl AnyMethod for GetOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longlong(self.delivery_tag);
         writer.bits([self.redelivered]);
         writer.shortstr("basic.get-ok.exchange", &self.exchange)?;
@@ -1186,19 +1276,24 @@ impl GetEmpty {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.shortstr("basic.get-empty.reserved-1")?;
-        Ok(Self)
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for GetEmpty {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.octet(0);
         Ok(())
     }
@@ -1230,23 +1325,30 @@ impl Ack {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_delivery_tag = reader.longlong("basic.ack.delivery-tag")?;
         let bits_1 = reader.bits::<1>("basic.ack.multiple")?;
-        Ok(Self {
-            delivery_tag: the_delivery_tag,
-            multiple: bits_1[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                delivery_tag: the_delivery_tag,
+                multiple: bits_1[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Ack {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longlong(self.delivery_tag);
         writer.bits([self.multiple]);
         Ok(())
@@ -1279,23 +1381,30 @@ impl Reject {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_delivery_tag = reader.longlong("basic.reject.delivery-tag")?;
         let bits_1 = reader.bits::<1>("basic.reject.requeue")?;
-        Ok(Self {
-            delivery_tag: the_delivery_tag,
-            requeue: bits_1[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                delivery_tag: the_delivery_tag,
+                requeue: bits_1[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Reject {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longlong(self.delivery_tag);
         writer.bits([self.requeue]);
         Ok(())
@@ -1326,19 +1435,24 @@ impl RecoverAsync {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let bits_0 = reader.bits::<1>("basic.recover-async.requeue")?;
-        Ok(Self { requeue: bits_0[0] })
+        reader.end()?;
+        Ok(wrap(Self { requeue: bits_0[0] }))
     }
 }
 
 impl AnyMethod for RecoverAsync {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.bits([self.requeue]);
         Ok(())
     }
@@ -1368,19 +1482,24 @@ impl Recover {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 111)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let bits_0 = reader.bits::<1>("basic.recover.requeue")?;
-        Ok(Self { requeue: bits_0[0] })
+        reader.end()?;
+        Ok(wrap(Self { requeue: bits_0[0] }))
     }
 }
 
 impl AnyMethod for Recover {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.bits([self.requeue]);
         Ok(())
     }
@@ -1417,18 +1536,23 @@ impl RecoverOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for RecoverOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -1462,24 +1586,31 @@ impl Nack {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_delivery_tag = reader.longlong("basic.nack.delivery-tag")?;
         let bits_1 = reader.bits::<2>("basic.nack.multiple")?;
-        Ok(Self {
-            delivery_tag: the_delivery_tag,
-            multiple: bits_1[0],
-            requeue: bits_1[1],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                delivery_tag: the_delivery_tag,
+                multiple: bits_1[0],
+                requeue: bits_1[1],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Nack {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longlong(self.delivery_tag);
         writer.bits([self.multiple, self.requeue]);
         Ok(())

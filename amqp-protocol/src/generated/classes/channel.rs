@@ -30,19 +30,24 @@ impl Open {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.shortstr("channel.open.reserved-1")?;
-        Ok(Self)
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for Open {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.octet(0);
         Ok(())
     }
@@ -79,19 +84,24 @@ impl OpenOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.longstr("channel.open-ok.reserved-1")?;
-        Ok(Self)
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for OpenOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.long(0);
         Ok(())
     }
@@ -122,19 +132,24 @@ impl Flow {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let bits_0 = reader.bits::<1>("channel.flow.active")?;
-        Ok(Self { active: bits_0[0] })
+        reader.end()?;
+        Ok(wrap(Self { active: bits_0[0] }))
     }
 }
 
 impl AnyMethod for Flow {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.bits([self.active]);
         Ok(())
     }
@@ -174,19 +189,24 @@ impl FlowOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let bits_0 = reader.bits::<1>("channel.flow-ok.active")?;
-        Ok(Self { active: bits_0[0] })
+        reader.end()?;
+        Ok(wrap(Self { active: bits_0[0] }))
     }
 }
 
 impl AnyMethod for FlowOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.bits([self.active]);
         Ok(())
     }
@@ -231,27 +251,34 @@ impl<'a> Close<'a> {
             method_id: self.method_id,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_reply_code = ReplyCode(reader.short("channel.close.reply-code")?);
         let the_reply_text = reader.shortstr("channel.close.reply-text")?;
         let the_class_id = reader.short("channel.close.class-id")?;
         let the_method_id = reader.short("channel.close.method-id")?;
-        Ok(Self {
-            reply_code: the_reply_code,
-            reply_text: the_reply_text,
-            class_id: the_class_id,
-            method_id: the_method_id,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                reply_code: the_reply_code,
+                reply_text: the_reply_text,
+                class_id: the_class_id,
+                method_id: the_method_id,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Close<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(self.reply_code.0);
         writer.shortstr("channel.close.reply-text", &self.reply_text)?;
         writer.short(self.class_id);
@@ -291,18 +318,23 @@ impl CloseOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for CloseOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

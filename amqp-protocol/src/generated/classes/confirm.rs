@@ -33,22 +33,27 @@ impl Select {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let bits_0 = reader.bits::<1>("confirm.select.no-wait")?;
-        Ok(Self { no_wait: bits_0[0] })
+        reader.end()?;
+        Ok(wrap(Self { no_wait: bits_0[0] }))
     }
 }
 
 impl AnyMethod for Select {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.bits([self.no_wait]);
         Ok(())
     }
@@ -85,18 +90,23 @@ impl SelectOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for SelectOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

@@ -51,29 +51,36 @@ impl<'a> Start<'a> {
             locales: self.locales.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_version_major = reader.octet("connection.start.version-major")?;
         let the_version_minor = reader.octet("connection.start.version-minor")?;
         let the_server_properties = reader.table("connection.start.server-properties")?;
         let the_mechanisms = reader.longstr("connection.start.mechanisms")?;
         let the_locales = reader.longstr("connection.start.locales")?;
-        Ok(Self {
-            version_major: the_version_major,
-            version_minor: the_version_minor,
-            server_properties: the_server_properties,
-            mechanisms: the_mechanisms,
-            locales: the_locales,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                version_major: the_version_major,
+                version_minor: the_version_minor,
+                server_properties: the_server_properties,
+                mechanisms: the_mechanisms,
+                locales: the_locales,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Start<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.octet(self.version_major);
         writer.octet(self.version_minor);
         writer.table("connection.start.server-properties", &self.server_properties)?;
@@ -143,28 +150,35 @@ impl<'a> StartOk<'a> {
             locale: self.locale.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_client_properties = reader
             .table("connection.start-ok.client-properties")?;
         let the_mechanism = reader.shortstr("connection.start-ok.mechanism")?;
         let the_response = reader.longstr("connection.start-ok.response")?;
         let the_locale = reader.shortstr("connection.start-ok.locale")?;
-        Ok(Self {
-            client_properties: the_client_properties,
-            mechanism: the_mechanism,
-            response: the_response,
-            locale: the_locale,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                client_properties: the_client_properties,
+                mechanism: the_mechanism,
+                response: the_response,
+                locale: the_locale,
+            }),
+        )
     }
 }
 
 impl AnyMethod for StartOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.table("connection.start-ok.client-properties", &self.client_properties)?;
         writer.shortstr("connection.start-ok.mechanism", &self.mechanism)?;
         writer.longstr("connection.start-ok.response", &self.response)?;
@@ -209,19 +223,24 @@ impl<'a> Secure<'a> {
             challenge: self.challenge.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_challenge = reader.longstr("connection.secure.challenge")?;
-        Ok(Self { challenge: the_challenge })
+        reader.end()?;
+        Ok(wrap(Self { challenge: the_challenge }))
     }
 }
 
 impl AnyMethod for Secure<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longstr("connection.secure.challenge", &self.challenge)?;
         Ok(())
     }
@@ -273,19 +292,24 @@ impl<'a> SecureOk<'a> {
             response: self.response.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_response = reader.longstr("connection.secure-ok.response")?;
-        Ok(Self { response: the_response })
+        reader.end()?;
+        Ok(wrap(Self { response: the_response }))
     }
 }
 
 impl AnyMethod for SecureOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longstr("connection.secure-ok.response", &self.response)?;
         Ok(())
     }
@@ -319,25 +343,32 @@ impl Tune {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_channel_max = reader.short("connection.tune.channel-max")?;
         let the_frame_max = reader.long("connection.tune.frame-max")?;
         let the_heartbeat = reader.short("connection.tune.heartbeat")?;
-        Ok(Self {
-            channel_max: the_channel_max,
-            frame_max: the_frame_max,
-            heartbeat: the_heartbeat,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                channel_max: the_channel_max,
+                frame_max: the_frame_max,
+                heartbeat: the_heartbeat,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Tune {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(self.channel_max);
         writer.long(self.frame_max);
         writer.short(self.heartbeat);
@@ -383,25 +414,32 @@ impl TuneOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_channel_max = reader.short("connection.tune-ok.channel-max")?;
         let the_frame_max = reader.long("connection.tune-ok.frame-max")?;
         let the_heartbeat = reader.short("connection.tune-ok.heartbeat")?;
-        Ok(Self {
-            channel_max: the_channel_max,
-            frame_max: the_frame_max,
-            heartbeat: the_heartbeat,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                channel_max: the_channel_max,
+                frame_max: the_frame_max,
+                heartbeat: the_heartbeat,
+            }),
+        )
     }
 }
 
 impl AnyMethod for TuneOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(self.channel_max);
         writer.long(self.frame_max);
         writer.short(self.heartbeat);
@@ -439,23 +477,30 @@ impl<'a> Open<'a> {
             virtual_host: self.virtual_host.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_virtual_host = reader.shortstr("connection.open.virtual-host")?;
         reader.shortstr("connection.open.reserved-1")?;
         reader.bits::<1>("connection.open.reserved-2")?;
-        Ok(Self {
-            virtual_host: the_virtual_host,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                virtual_host: the_virtual_host,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Open<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("connection.open.virtual-host", &self.virtual_host)?;
         writer.octet(0);
         writer.bits([false]);
@@ -494,19 +539,24 @@ impl OpenOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.shortstr("connection.open-ok.reserved-1")?;
-        Ok(Self)
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for OpenOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.octet(0);
         Ok(())
     }
@@ -551,27 +601,34 @@ impl<'a> Close<'a> {
             method_id: self.method_id,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_reply_code = ReplyCode(reader.short("connection.close.reply-code")?);
         let the_reply_text = reader.shortstr("connection.close.reply-text")?;
         let the_class_id = reader.short("connection.close.class-id")?;
         let the_method_id = reader.short("connection.close.method-id")?;
-        Ok(Self {
-            reply_code: the_reply_code,
-            reply_text: the_reply_text,
-            class_id: the_class_id,
-            method_id: the_method_id,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                reply_code: the_reply_code,
+                reply_text: the_reply_text,
+                class_id: the_class_id,
+                method_id: the_method_id,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Close<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(self.reply_code.0);
         writer.shortstr("connection.close.reply-text", &self.reply_text)?;
         writer.short(self.class_id);
@@ -611,18 +668,23 @@ impl CloseOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for CloseOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -658,19 +720,24 @@ impl<'a> Blocked<'a> {
             reason: self.reason.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_reason = reader.shortstr("connection.blocked.reason")?;
-        Ok(Self { reason: the_reason })
+        reader.end()?;
+        Ok(wrap(Self { reason: the_reason }))
     }
 }
 
 impl AnyMethod for Blocked<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("connection.blocked.reason", &self.reason)?;
         Ok(())
     }
@@ -697,18 +764,23 @@ impl Unblocked {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for Unblocked {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -756,23 +828,30 @@ impl<'a> UpdateSecret<'a> {
             reason: self.reason.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_new_secret = reader.longstr("connection.update-secret.new-secret")?;
         let the_reason = reader.shortstr("connection.update-secret.reason")?;
-        Ok(Self {
-            new_secret: the_new_secret,
-            reason: the_reason,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                new_secret: the_new_secret,
+                reason: the_reason,
+            }),
+        )
     }
 }
 
 impl AnyMethod for UpdateSecret<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.longstr("connection.update-secret.new-secret", &self.new_secret)?;
         writer.shortstr("connection.update-secret.reason", &self.reason)?;
         Ok(())
@@ -810,18 +889,23 @@ impl UpdateSecretOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for UpdateSecretOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

@@ -60,35 +60,42 @@ impl<'a> Declare<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("exchange.declare.reserved-1")?;
         let the_exchange = reader.shortstr("exchange.declare.exchange")?;
         let the_type = reader.shortstr("exchange.declare.type")?;
         let bits_3 = reader.bits::<5>("exchange.declare.passive")?;
         let the_arguments = reader.table("exchange.declare.arguments")?;
-        Ok(Self {
-            exchange: the_exchange,
-            r#type: the_type,
-            passive: bits_3[0],
-            durable: bits_3[1],
-            auto_delete: bits_3[2],
-            internal: bits_3[3],
-            no_wait: bits_3[4],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                exchange: the_exchange,
+                r#type: the_type,
+                passive: bits_3[0],
+                durable: bits_3[1],
+                auto_delete: bits_3[2],
+                internal: bits_3[3],
+                no_wait: bits_3[4],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Declare<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("exchange.declare.exchange", &self.exchange)?;
         writer.shortstr("exchange.declare.type", &self.r#type)?;
@@ -136,18 +143,23 @@ impl DeclareOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for DeclareOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -188,28 +200,35 @@ impl<'a> Delete<'a> {
             no_wait: self.no_wait,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("exchange.delete.reserved-1")?;
         let the_exchange = reader.shortstr("exchange.delete.exchange")?;
         let bits_2 = reader.bits::<2>("exchange.delete.if-unused")?;
-        Ok(Self {
-            exchange: the_exchange,
-            if_unused: bits_2[0],
-            no_wait: bits_2[1],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                exchange: the_exchange,
+                if_unused: bits_2[0],
+                no_wait: bits_2[1],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Delete<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("exchange.delete.exchange", &self.exchange)?;
         writer.bits([self.if_unused, self.no_wait]);
@@ -248,18 +267,23 @@ impl DeleteOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for DeleteOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -306,33 +330,40 @@ impl<'a> Bind<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("exchange.bind.reserved-1")?;
         let the_destination = reader.shortstr("exchange.bind.destination")?;
         let the_source = reader.shortstr("exchange.bind.source")?;
         let the_routing_key = reader.shortstr("exchange.bind.routing-key")?;
         let bits_4 = reader.bits::<1>("exchange.bind.no-wait")?;
         let the_arguments = reader.table("exchange.bind.arguments")?;
-        Ok(Self {
-            destination: the_destination,
-            source: the_source,
-            routing_key: the_routing_key,
-            no_wait: bits_4[0],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                destination: the_destination,
+                source: the_source,
+                routing_key: the_routing_key,
+                no_wait: bits_4[0],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Bind<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("exchange.bind.destination", &self.destination)?;
         writer.shortstr("exchange.bind.source", &self.source)?;
@@ -374,18 +405,23 @@ impl BindOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for BindOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -432,33 +468,40 @@ impl<'a> Unbind<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("exchange.unbind.reserved-1")?;
         let the_destination = reader.shortstr("exchange.unbind.destination")?;
         let the_source = reader.shortstr("exchange.unbind.source")?;
         let the_routing_key = reader.shortstr("exchange.unbind.routing-key")?;
         let bits_4 = reader.bits::<1>("exchange.unbind.no-wait")?;
         let the_arguments = reader.table("exchange.unbind.arguments")?;
-        Ok(Self {
-            destination: the_destination,
-            source: the_source,
-            routing_key: the_routing_key,
-            no_wait: bits_4[0],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                destination: the_destination,
+                source: the_source,
+                routing_key: the_routing_key,
+                no_wait: bits_4[0],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Unbind<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("exchange.unbind.destination", &self.destination)?;
         writer.shortstr("exchange.unbind.source", &self.source)?;
@@ -500,18 +543,23 @@ impl UnbindOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for UnbindOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

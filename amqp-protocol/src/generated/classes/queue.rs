@@ -57,33 +57,40 @@ impl<'a> Declare<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("queue.declare.reserved-1")?;
         let the_queue = reader.shortstr("queue.declare.queue")?;
         let bits_2 = reader.bits::<5>("queue.declare.passive")?;
         let the_arguments = reader.table("queue.declare.arguments")?;
-        Ok(Self {
-            queue: the_queue,
-            passive: bits_2[0],
-            durable: bits_2[1],
-            exclusive: bits_2[2],
-            auto_delete: bits_2[3],
-            no_wait: bits_2[4],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                passive: bits_2[0],
+                durable: bits_2[1],
+                exclusive: bits_2[2],
+                auto_delete: bits_2[3],
+                no_wait: bits_2[4],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Declare<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("queue.declare.queue", &self.queue)?;
         writer
@@ -145,25 +152,32 @@ impl<'a> DeclareOk<'a> {
             consumer_count: self.consumer_count,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_queue = reader.shortstr("queue.declare-ok.queue")?;
         let the_message_count = reader.long("queue.declare-ok.message-count")?;
         let the_consumer_count = reader.long("queue.declare-ok.consumer-count")?;
-        Ok(Self {
-            queue: the_queue,
-            message_count: the_message_count,
-            consumer_count: the_consumer_count,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                message_count: the_message_count,
+                consumer_count: the_consumer_count,
+            }),
+        )
     }
 }
 
 impl AnyMethod for DeclareOk<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.shortstr("queue.declare-ok.queue", &self.queue)?;
         writer.long(self.message_count);
         writer.long(self.consumer_count);
@@ -213,33 +227,40 @@ impl<'a> Bind<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("queue.bind.reserved-1")?;
         let the_queue = reader.shortstr("queue.bind.queue")?;
         let the_exchange = reader.shortstr("queue.bind.exchange")?;
         let the_routing_key = reader.shortstr("queue.bind.routing-key")?;
         let bits_4 = reader.bits::<1>("queue.bind.no-wait")?;
         let the_arguments = reader.table("queue.bind.arguments")?;
-        Ok(Self {
-            queue: the_queue,
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-            no_wait: bits_4[0],
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+                no_wait: bits_4[0],
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Bind<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("queue.bind.queue", &self.queue)?;
         writer.shortstr("queue.bind.exchange", &self.exchange)?;
@@ -281,18 +302,23 @@ impl BindOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for BindOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -330,27 +356,34 @@ impl<'a> Purge<'a> {
             no_wait: self.no_wait,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("queue.purge.reserved-1")?;
         let the_queue = reader.shortstr("queue.purge.queue")?;
         let bits_2 = reader.bits::<1>("queue.purge.no-wait")?;
-        Ok(Self {
-            queue: the_queue,
-            no_wait: bits_2[0],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                no_wait: bits_2[0],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Purge<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("queue.purge.queue", &self.queue)?;
         writer.bits([self.no_wait]);
@@ -392,21 +425,28 @@ impl PurgeOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_message_count = reader.long("queue.purge-ok.message-count")?;
-        Ok(Self {
-            message_count: the_message_count,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                message_count: the_message_count,
+            }),
+        )
     }
 }
 
 impl AnyMethod for PurgeOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.long(self.message_count);
         Ok(())
     }
@@ -451,29 +491,36 @@ impl<'a> Delete<'a> {
             no_wait: self.no_wait,
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("queue.delete.reserved-1")?;
         let the_queue = reader.shortstr("queue.delete.queue")?;
         let bits_2 = reader.bits::<3>("queue.delete.if-unused")?;
-        Ok(Self {
-            queue: the_queue,
-            if_unused: bits_2[0],
-            if_empty: bits_2[1],
-            no_wait: bits_2[2],
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                if_unused: bits_2[0],
+                if_empty: bits_2[1],
+                no_wait: bits_2[2],
+            }),
+        )
     }
 }
 
 impl AnyMethod for Delete<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
     fn expects_reply(&self) -> bool {
         !self.no_wait
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("queue.delete.queue", &self.queue)?;
         writer.bits([self.if_unused, self.if_empty, self.no_wait]);
@@ -515,21 +562,28 @@ impl DeleteOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         let the_message_count = reader.long("queue.delete-ok.message-count")?;
-        Ok(Self {
-            message_count: the_message_count,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                message_count: the_message_count,
+            }),
+        )
     }
 }
 
 impl AnyMethod for DeleteOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.long(self.message_count);
         Ok(())
     }
@@ -574,28 +628,35 @@ impl<'a> Unbind<'a> {
             arguments: self.arguments.into_owned(),
         }
     }
-    #[inline]
-    pub(crate) fn decode(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        mut reader: Reader<'a>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
         reader.short("queue.unbind.reserved-1")?;
         let the_queue = reader.shortstr("queue.unbind.queue")?;
         let the_exchange = reader.shortstr("queue.unbind.exchange")?;
         let the_routing_key = reader.shortstr("queue.unbind.routing-key")?;
         let the_arguments = reader.table("queue.unbind.arguments")?;
-        Ok(Self {
-            queue: the_queue,
-            exchange: the_exchange,
-            routing_key: the_routing_key,
-            arguments: the_arguments,
-        })
+        reader.end()?;
+        Ok(
+            wrap(Self {
+                queue: the_queue,
+                exchange: the_exchange,
+                routing_key: the_routing_key,
+                arguments: the_arguments,
+            }),
+        )
     }
 }
 
 impl AnyMethod for Unbind<'_> {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         writer.short(0);
         writer.shortstr("queue.unbind.queue", &self.queue)?;
         writer.shortstr("queue.unbind.exchange", &self.exchange)?;
@@ -636,18 +697,23 @@ impl UnbindOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for UnbindOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

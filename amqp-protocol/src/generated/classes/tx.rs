@@ -30,18 +30,23 @@ impl Select {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for Select {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -77,18 +82,23 @@ impl SelectOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for SelectOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -114,18 +124,23 @@ impl Commit {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for Commit {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -161,18 +176,23 @@ impl CommitOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for CommitOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -199,18 +219,23 @@ impl Rollback {
         has_content: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for Rollback {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }
@@ -246,18 +271,23 @@ impl RollbackOk {
         has_content: false,
         replies: &[],
     };
-    #[inline]
-    pub(crate) fn decode(_reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        Ok(Self)
+    #[inline(never)]
+    pub(crate) fn decode<T>(
+        reader: Reader<'_>,
+        wrap: impl FnOnce(Self) -> T,
+    ) -> Result<T, DecodeError> {
+        reader.end()?;
+        Ok(wrap(Self))
     }
 }
 
 impl AnyMethod for RollbackOk {
+    #[inline]
     fn info(&self) -> &'static MethodInfo {
         Self::INFO
     }
-    #[inline]
-    fn write(&self, _writer: &mut Writer<'_, impl Buffer>) -> Result<(), EncodeError> {
+    #[inline(always)]
+    fn write(&self, _writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
         Ok(())
     }
 }

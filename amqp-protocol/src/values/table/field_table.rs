@@ -172,7 +172,7 @@ pub struct Entries<'a>(&'a [u8]);
 impl<'a> Iterator for Entries<'a> {
     type Item = (ByteStr<'a>, FieldValue<'a>);
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         Some((read_key(&mut self.0)?.into(), read_value(&mut self.0)?))
     }

@@ -39,26 +39,26 @@ pub(crate) fn width_of(tag: u8) -> Width {
     WIDTHS[usize::from(tag)]
 }
 
-#[inline]
+#[inline(always)]
 fn fixed<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
     let (bytes, after) = rest.split_first_chunk()?;
     *rest = after;
     Some(*bytes)
 }
 
-#[inline]
+#[inline(always)]
 fn sized<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     let length = u32::from_be_bytes(fixed(rest)?);
     rest.split_off(..length as usize)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn read_key<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     let [length] = fixed(rest)?;
     rest.split_off(..usize::from(length))
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn read_value<'a>(rest: &mut &'a [u8]) -> Option<FieldValue<'a>> {
     let [tag] = fixed(rest)?;
     Some(match tag {
