@@ -50,3 +50,24 @@ pub use topology::{
     Binding, DeclaredQueue, DeleteIf, Exchange, Overflow, Queue, QueueName, StreamOffset,
     topic_matches,
 };
+
+/// Compiles every snippet of the repository's manual.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal),*) => {$(
+            #[doc = include_str!(concat!("../../", $path))]
+            mod $name {}
+        )*};
+    }
+
+    pages!(
+        readme: "README.md",
+        configuration: "docs/configuration.md",
+        messaging: "docs/messaging.md",
+        reliability: "docs/reliability.md",
+        testing: "docs/testing.md",
+        tutorials: "docs/tutorials.md",
+        workers: "docs/workers.md"
+    );
+}
