@@ -32,19 +32,21 @@ pub mod testing;
 pub mod worker;
 
 pub use amqp_protocol as protocol;
-pub use amqp_protocol::{FieldArray, FieldTable, FieldValue, ReplyCode};
+pub use amqp_protocol::{
+    ByteStr, FieldArray, FieldTable, FieldValue, ReplyCode, basic::Properties,
+};
 pub use bytes::Bytes;
 #[cfg(feature = "tls")]
 pub use config::Tls;
 pub use config::{Config, Credentials, Host, HostOrder, Mechanism, Recovery, Sasl};
-pub use engine::{ConnectionEvent, Item, ServerInfo, Settled, Settlement, Status};
+pub use engine::{ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status, TopologyItem};
 pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};
 pub use handles::{
     Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, OpenChannel,
     Publisher, Receipt, Returns, TxChannel, mode,
 };
 pub use message::{Death, DeathReason, IntoBody, Message};
-#[cfg(feature = "tls")]
+#[cfg(feature = "rustls-0_23")]
 pub use rustls;
 pub use topology::{
     Binding, DeclaredQueue, DeleteIf, Exchange, Overflow, Queue, QueueName, StreamOffset,

@@ -6,7 +6,9 @@ use std::sync::LazyLock;
 
 use codegen::Overlay;
 
-static OVERLAY: LazyLock<Overlay> = LazyLock::new(|| Overlay::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../spec")).unwrap());
+static OVERLAY: LazyLock<Overlay> = LazyLock::new(|| {
+    Overlay::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../spec")).unwrap()
+});
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     match OVERLAY.parse_spec(input) {

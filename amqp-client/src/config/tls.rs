@@ -46,6 +46,9 @@ impl Tls {
     }
 
     /// Uses your own rustls config. Of the other settings, only the server name may be added.
+    ///
+    /// Needs the `rustls-0_23` feature, which ties your build to that version of rustls.
+    #[cfg(feature = "rustls-0_23")]
     pub fn from_rustls(config: Arc<rustls::ClientConfig>) -> Self {
         Self { custom: Some(config), ..Self::default() }
     }

@@ -136,7 +136,7 @@ impl Lease {
     pub async fn close(&self) -> Result<()> {
         self.update(Channel::close);
         let closed = self
-            .wait(|channel, _| channel.ended().map(|_| channel.doubt.take().map_or(Ok(()), Err)));
+            .wait(|channel, _| channel.ended().map(|_| channel.take_doubt().map_or(Ok(()), Err)));
         self.shared.within(self.shared.close_timeout, "closing the channel", closed).await
     }
 }

@@ -70,7 +70,7 @@ async fn run(task: Task, mut dialer: Dialer, mut session: Session) {
             Ok(next) => session = next,
             Err(reason) => return shared.lock().terminate(&reason),
         }
-        shared.lock().link_established(session.info.clone());
+        shared.lock().link_established(session.info.clone(), Instant::now());
     }
 }
 

@@ -7,7 +7,7 @@ use std::convert::Infallible;
 use std::mem;
 use std::sync::Arc;
 
-use amqp_protocol::{Method, ReplyCode, queue};
+use amqp_protocol::{Method, ReplyCode, Request, queue};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Lease, Shared, race};
@@ -82,7 +82,7 @@ impl Restorer {
             self.strikes.clear();
             self.retry.fail(&self.policy, Instant::now());
         }
-        let mut probed = BTreeMap::<String, Result<()>>::new();
+        let mut probed = BTreeMap::<String, Result<u32>>::new();
         let due = self.shared.lock().due_consumers(Instant::now());
         for consumer in due {
             let found = match probed.get(&consumer.queue.get()) {
@@ -126,14 +126,16 @@ impl Restorer {
                     let retrying =
                         may_pass && !self.retry.has_run_out(&self.policy, Instant::now());
                     link.emit(ConnectionEvent::NotRestored { item: entry.item(), cause, retrying });
-                    self.backlog.extend(retrying.then_some(entry));
+                    if retrying {
+                        self.backlog.extend(link.record.with_upstream([entry]));
+                    }
                 }
             }
         }
     }
 
-    /// Checks that a consumer's queue is there. One that we declared is declared again if not.
-    async fn find_or_redeclare(&mut self, queue: &QueueName) -> Result<()> {
+    /// Counts the consumers of a queue. One that we declared is declared again if it is gone.
+    async fn find_or_redeclare(&mut self, queue: &QueueName) -> Result<u32> {
         let found = self.find(queue).await;
         if found.as_ref().is_err_and(|error| error.code() == Some(ReplyCode::NOT_FOUND)) {
             let entries = self.shared.lock().link.record.entries_for(&queue.get());
@@ -148,17 +150,14 @@ impl Restorer {
         found
     }
 
-    async fn find(&mut self, queue: &QueueName) -> Result<()> {
-        match queue.get() {
-            name if name == DIRECT_REPLY_TO => Ok(()),
-            name => self
-                .request(
-                    queue::Declare { queue: name.into(), passive: true, ..Default::default() }
-                        .into(),
-                )
-                .await
-                .map(drop),
+    async fn find(&mut self, queue: &QueueName) -> Result<u32> {
+        let name = queue.get();
+        if name == DIRECT_REPLY_TO {
+            return Ok(0);
         }
+        let passive = queue::Declare { queue: name.into(), passive: true, ..Default::default() };
+        let reply = queue::Declare::reply_from(self.request(passive.into()).await?);
+        Ok(reply.map_or(0, |reply| reply.consumer_count))
     }
 
     async fn request(&mut self, request: Method<'static>) -> Result<Method<'static>> {

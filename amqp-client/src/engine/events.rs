@@ -40,7 +40,7 @@ pub enum ConnectionEvent {
     #[non_exhaustive]
     NotRestored {
         /// The item.
-        item: Item,
+        item: TopologyItem,
         /// Why.
         cause: Error,
         /// Whether it will be tried again on this link.
@@ -58,8 +58,12 @@ pub enum ConnectionEvent {
         /// The last failure.
         cause: Error,
     },
-    /// This many events were dropped, because 1,024 were waiting to be read.
-    Missed(u64),
+    /// Events were dropped, because 1,024 were waiting to be read.
+    #[non_exhaustive]
+    Missed {
+        /// How many.
+        count: u64,
+    },
 }
 
 impl fmt::Display for ConnectionEvent {
@@ -77,7 +81,7 @@ impl fmt::Display for ConnectionEvent {
             }
             Self::ChannelReopening { cause } => write!(f, "reopening a channel: {cause}"),
             Self::GaveUp { cause } => write!(f, "gave up on the connection: {cause}"),
-            Self::Missed(count) => write!(f, "{count} connection events missed"),
+            Self::Missed { count } => write!(f, "{count} connection events missed"),
         }
     }
 }
@@ -85,7 +89,7 @@ impl fmt::Display for ConnectionEvent {
 /// Something that recovery restores.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Item {
+pub enum TopologyItem {
     /// The exchange with this name.
     Exchange(String),
     /// The queue with this name.
@@ -136,7 +140,7 @@ pub enum Status {
     #[non_exhaustive]
     Closed {
         /// Why.
-        reason: Error,
+        cause: Error,
     },
 }
 

@@ -23,8 +23,8 @@ use tokio::time::Instant;
 pub(crate) use channel::{
     Attempt, Channel, ChannelOptions, ConsumeOptions, Envelope, Mode, Received, Reply, Ticket,
 };
-pub use channel::{Settled, Settlement};
-pub use events::{ConnectionEvent, Item, ServerInfo, Status};
+pub use channel::{SettleOutcome, Settlement};
+pub use events::{ConnectionEvent, ServerInfo, Status, TopologyItem};
 pub(crate) use feed::Subscription;
 pub(crate) use heartbeat::{Heartbeat, Pulse};
 pub(crate) use inbound::refusal;
@@ -67,7 +67,7 @@ impl Engine {
             ending: None,
             doubt: None,
         };
-        engine.link_established(info);
+        engine.link_established(info, now);
         engine.link.phase = Phase::Up;
         engine
     }
@@ -84,7 +84,7 @@ impl Engine {
         let result = change(channel, link);
         channel.advance(link);
         if channel.is_spent() {
-            let doubt = self.channels.remove(key).doubt;
+            let doubt = self.channels.remove(key).take_doubt();
             self.doubt = self.doubt.take().or(doubt);
         }
         self.finish_closing();
@@ -149,13 +149,13 @@ impl Engine {
     /// How closing went, once it is over. Only the first to ask hears of a failure.
     pub fn close_result(&mut self) -> Option<Result<()>> {
         let Phase::Closed(_) = self.link.phase else { return None };
-        let doubts = self.channels.iter_mut().map(|(_, channel)| channel.doubt.take());
+        let doubts = self.channels.iter_mut().map(|(_, channel)| channel.take_doubt());
         Some(doubts.fold(self.doubt.take(), Option::or).map_or(Ok(()), Err))
     }
 
     pub fn status(&self) -> Status {
         match (&self.link.phase, &self.link.outage, &self.link.blocked) {
-            (Phase::Closed(reason), ..) => Status::Closed { reason: reason.clone() },
+            (Phase::Closed(reason), ..) => Status::Closed { cause: reason.clone() },
             (_, Some((attempt, cause)), _) => {
                 Status::Recovering { attempt: *attempt, cause: cause.clone() }
             }
@@ -214,7 +214,8 @@ impl Engine {
     }
 
     /// A socket has finished its handshake. Channels wait until the topology is replayed.
-    pub fn link_established(&mut self, info: ServerInfo) {
+    pub fn link_established(&mut self, info: ServerInfo, now: Instant) {
+        self.channels.iter_mut().for_each(|(_, channel)| channel.restart_consumer_clocks(now));
         self.link.outbox.reset(Encoder::new(info.frame_max));
         self.link.info = info;
         self.link.phase = Phase::Replaying;

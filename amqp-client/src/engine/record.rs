@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use amqp_protocol::{ByteStr, FieldTable, Method, exchange, queue};
 
-use super::events::Item;
+use super::events::TopologyItem;
 use crate::topology::QueueName;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,15 +31,15 @@ pub(crate) enum Entry {
 }
 
 impl Entry {
-    pub fn item(&self) -> Item {
+    pub fn item(&self) -> TopologyItem {
         match self.clone() {
-            Self::Exchange(name) => Item::Exchange(name),
-            Self::Queue(name) => Item::Queue(name),
+            Self::Exchange(name) => TopologyItem::Exchange(name),
+            Self::Queue(name) => TopologyItem::Queue(name),
             Self::Binding(Bound { target: Target::Queue(queue), source, key, .. }) => {
-                Item::QueueBinding { queue, exchange: source, key }
+                TopologyItem::QueueBinding { queue, exchange: source, key }
             }
             Self::Binding(Bound { target: Target::Exchange(destination), source, key, .. }) => {
-                Item::ExchangeBinding { destination, source, key }
+                TopologyItem::ExchangeBinding { destination, source, key }
             }
         }
     }
@@ -91,20 +91,22 @@ impl Record {
                 [bound(Target::Exchange, &m.destination, &m.source, &m.routing_key, &m.arguments)]
                     .into(),
             ),
-            Method::QueueDelete(delete) => self.forget(&Item::Queue(text(&delete.queue))),
-            Method::ExchangeDelete(delete) => self.forget(&Item::Exchange(text(&delete.exchange))),
+            Method::QueueDelete(delete) => self.forget(&TopologyItem::Queue(text(&delete.queue))),
+            Method::ExchangeDelete(delete) => {
+                self.forget(&TopologyItem::Exchange(text(&delete.exchange)))
+            }
             _ => {}
         }
     }
 
     /// Removes an item, with all that the broker would remove along with it.
-    pub fn forget(&mut self, item: &Item) {
+    pub fn forget(&mut self, item: &TopologyItem) {
         let doomed = match item {
-            Item::Queue(name) => {
+            TopologyItem::Queue(name) => {
                 self.queues.remove(name);
                 self.bindings_to(Target::Queue(name.clone()))
             }
-            Item::Exchange(name) => {
+            TopologyItem::Exchange(name) => {
                 self.exchanges.remove(name);
                 let from = self.bindings.iter().filter(|bound| bound.source == *name).cloned();
                 from.chain(self.bindings_to(Target::Exchange(name.clone()))).collect()
@@ -156,7 +158,7 @@ impl Record {
         if self.consumers_of.remove_last(&queue)
             && self.queues.get(&queue).is_some_and(|(declare, _)| declare.auto_delete)
         {
-            self.forget(&Item::Queue(queue));
+            self.forget(&TopologyItem::Queue(queue));
         }
     }
 
@@ -177,15 +179,33 @@ impl Record {
         exchanges.chain(queues).chain(self.bindings.iter().cloned().map(Entry::Binding)).collect()
     }
 
-    /// A queue, its bindings and their exchanges, if the queue is on record.
+    /// A queue and all that feeds it, if the queue is on record.
     pub fn entries_for(&self, queue: &str) -> BTreeSet<Entry> {
         if !self.queues.contains_key(queue) {
             return BTreeSet::new();
         }
-        let bindings = self.bindings_to(Target::Queue(queue.to_owned())).into_iter();
-        let both = bindings
-            .flat_map(|bound| [Entry::Exchange(bound.source.clone()), Entry::Binding(bound)]);
-        both.chain([Entry::Queue(queue.to_owned())]).collect()
+        let bindings =
+            self.bindings_to(Target::Queue(queue.to_owned())).into_iter().map(Entry::Binding);
+        self.with_upstream(bindings.chain([Entry::Queue(queue.to_owned())]))
+    }
+
+    /// Adds the exchanges and bindings that feed these entries, which may have been auto-deleted.
+    pub fn with_upstream(&self, entries: impl IntoIterator<Item = Entry>) -> BTreeSet<Entry> {
+        let (mut all, mut to_visit) = (BTreeSet::new(), Vec::from_iter(entries));
+        while let Some(entry) = to_visit.pop() {
+            match &entry {
+                _ if all.contains(&entry) => continue,
+                Entry::Binding(bound) => to_visit.push(Entry::Exchange(bound.source.clone())),
+                Entry::Exchange(name) => to_visit.extend(
+                    self.bindings_to(Target::Exchange(name.clone()))
+                        .into_iter()
+                        .map(Entry::Binding),
+                ),
+                Entry::Queue(_) => {}
+            }
+            all.insert(entry);
+        }
+        all
     }
 
     /// The request that restores an entry, unless it has left the record.

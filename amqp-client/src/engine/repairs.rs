@@ -21,8 +21,8 @@ impl Engine {
         all.collect()
     }
 
-    /// Starts a consumer whose queue was found, or has it wait or give up.
-    pub fn queue_probed(&mut self, consumer: &DueConsumer, found: Result<()>, now: Instant) {
+    /// Given how many consumers its queue has, starts a consumer, or has it wait or give up.
+    pub fn queue_probed(&mut self, consumer: &DueConsumer, found: Result<u32>, now: Instant) {
         self.link.now = now;
         if self.channels.contains(consumer.channel) {
             self.update(consumer.channel, |channel, link| {

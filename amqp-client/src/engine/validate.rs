@@ -1,6 +1,8 @@
 //! Refuses locally what would cost the connection, or put the engine out of step with the broker.
 
-use amqp_protocol::{AnyMethod, Direction, FieldTable, FieldValue, Method, channel, connection};
+use amqp_protocol::{
+    AnyMethod, Direction, FieldTable, FieldValue, Method, basic, channel, connection,
+};
 
 use crate::error::{Error, Result};
 
@@ -62,6 +64,11 @@ pub(crate) fn check_callable(method: &Method<'_>) -> Result<()> {
     let has_content =
         |id: &amqp_protocol::MethodId| id.info().is_some_and(|reply| reply.has_content);
     let why = match method {
+        Method::ChannelFlow(channel::Flow { active: false })
+        | Method::BasicRecover(basic::Recover { requeue: false })
+        | Method::BasicQos(basic::Qos { prefetch_size: 1.., .. }) => {
+            "RabbitMQ closes the connection for these values"
+        }
         Method::ChannelFlow(_) => return Ok(()),
         _ if info.direction == Direction::ToClient => "only a broker sends it",
         _ if [connection::CLASS_ID, channel::CLASS_ID].contains(&info.id.class) => {

@@ -53,7 +53,7 @@ impl<M> Channel<M> {
     }
 
     /// Has the broker requeue all unsettled deliveries of this channel. Settling one that you
-    /// still hold then sends nothing, and says [`Stale`](crate::Settled::Stale).
+    /// still hold then sends nothing, and says [`Stale`](crate::SettleOutcome::Stale).
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn recover(&self) -> Result<()> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use super::{ConnectionEvents, OpenChannel, mode};
 use crate::config::Config;
 use crate::driver::{self, Shared};
-use crate::engine::{Item, Mode, Phase, ServerInfo, Status};
+use crate::engine::{Mode, Phase, ServerInfo, Status, TopologyItem};
 use crate::error::{Error, Result};
 
 /// A connection to a broker, which restores itself when the link is lost.
@@ -62,8 +62,11 @@ impl Connection {
     }
 
     /// Stops recovery from declaring an item again, and with it the bindings that need it. The
-    /// broker is not told. A consumer is not forgotten this way: cancel or drop it.
-    pub fn forget(&self, item: &Item) {
+    /// broker is not told.
+    ///
+    /// A binding stands for all with its key, whatever their arguments. A consumer is not forgotten
+    /// this way: cancel or drop it.
+    pub fn forget(&self, item: &TopologyItem) {
         self.shared().lock().link.record.forget(item);
     }
 

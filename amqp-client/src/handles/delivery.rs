@@ -3,7 +3,7 @@ use std::sync::Arc;
 use std::{fmt, mem};
 
 use crate::driver::Lease;
-use crate::engine::{Settled, Settlement, Ticket};
+use crate::engine::{SettleOutcome, Settlement, Ticket};
 use crate::error::Result;
 use crate::message::Message;
 
@@ -33,18 +33,18 @@ impl Delivery {
 
     /// Says that the message was handled.
     #[inline]
-    pub fn ack(self) -> Result<Settled> {
+    pub fn ack(self) -> Result<SettleOutcome> {
         self.acker.ack()
     }
 
     /// Puts the message back in its queue, to be delivered again at once.
     #[doc(alias = "nack")]
-    pub fn requeue(self) -> Result<Settled> {
+    pub fn requeue(self) -> Result<SettleOutcome> {
         self.acker.requeue()
     }
 
     /// Dead-letters the message if its queue says where to, and otherwise drops it.
-    pub fn reject(self) -> Result<Settled> {
+    pub fn reject(self) -> Result<SettleOutcome> {
         self.acker.reject()
     }
 
@@ -53,7 +53,7 @@ impl Delivery {
     /// Keep the earlier ones until then, since dropping one requeues it. There is no need to use
     /// this for speed: single acks are merged on the wire.
     #[doc(alias = "multiple")]
-    pub fn settle_through(self, settlement: Settlement) -> Result<Settled> {
+    pub fn settle_through(self, settlement: Settlement) -> Result<SettleOutcome> {
         self.acker.settle_through(settlement)
     }
 }
@@ -92,24 +92,30 @@ impl Acker {
         Self(Route::Callback(Box::new(on_settle)))
     }
 
+    /// Whether the message has already gone back to its queue, as after a reconnect. Handling it
+    /// would then be work done twice.
+    pub fn is_stale(&self) -> bool {
+        matches!(&self.0, Route::Channel(lease, ticket) if lease.with(|channel, _| channel.is_void(*ticket)))
+    }
+
     /// See [`Delivery::ack`].
     #[inline]
-    pub fn ack(mut self) -> Result<Settled> {
+    pub fn ack(mut self) -> Result<SettleOutcome> {
         self.settle(Settlement::Ack)
     }
 
     /// See [`Delivery::requeue`].
-    pub fn requeue(mut self) -> Result<Settled> {
+    pub fn requeue(mut self) -> Result<SettleOutcome> {
         self.settle(Settlement::Requeue)
     }
 
     /// See [`Delivery::reject`].
-    pub fn reject(mut self) -> Result<Settled> {
+    pub fn reject(mut self) -> Result<SettleOutcome> {
         self.settle(Settlement::Reject)
     }
 
     /// See [`Delivery::settle_through`].
-    pub fn settle_through(mut self, settlement: Settlement) -> Result<Settled> {
+    pub fn settle_through(mut self, settlement: Settlement) -> Result<SettleOutcome> {
         let Route::Channel(lease, ticket) = &self.0 else { return self.settle(settlement) };
         let settled = lease.with(|channel, link| channel.settle_through(*ticket, settlement, link));
         self.0 = Route::Spent;
@@ -117,16 +123,16 @@ impl Acker {
     }
 
     #[inline]
-    fn settle(&mut self, settlement: Settlement) -> Result<Settled> {
+    fn settle(&mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
             Route::Channel(lease, ticket) => {
                 lease.with(|channel, link| channel.settle(ticket, settlement, link))
             }
             Route::Callback(on_settle) => {
                 on_settle(settlement);
-                Ok(Settled::Queued)
+                Ok(SettleOutcome::Queued)
             }
-            Route::Spent => Ok(Settled::Already),
+            Route::Spent => Ok(SettleOutcome::Already),
         }
     }
 }

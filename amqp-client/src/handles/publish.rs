@@ -17,14 +17,11 @@ impl Channel {
     #[inline]
     pub async fn publish(
         &self,
-        exchange: &str,
-        routing_key: &str,
+        exchange: impl AsRef<[u8]>,
+        routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.lease
-            .publish(Envelope { exchange, routing_key, message: message.into() })
-            .await
-            .map(drop)
+        self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await.map(drop)
     }
 }
 
@@ -48,12 +45,11 @@ impl Publisher {
     #[inline]
     pub async fn publish(
         &self,
-        exchange: &str,
-        routing_key: &str,
+        exchange: impl AsRef<[u8]>,
+        routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<Receipt> {
-        let number =
-            self.lease.publish(Envelope { exchange, routing_key, message: message.into() }).await?;
+        let number = self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await?;
         Ok(Receipt::new(self.lease.clone(), number))
     }
 
@@ -85,14 +81,11 @@ impl TxChannel {
     /// Cancel-safe: if the future is dropped before it completes, nothing was sent.
     pub async fn publish(
         &self,
-        exchange: &str,
-        routing_key: &str,
+        exchange: impl AsRef<[u8]>,
+        routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.lease
-            .publish(Envelope { exchange, routing_key, message: message.into() })
-            .await
-            .map(drop)
+        self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await.map(drop)
     }
 
     /// Applies the transaction and starts the next.

@@ -27,7 +27,9 @@ impl Stream for ConnectionEvents {
     type Item = ConnectionEvent;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.0.poll(cx).map(|next| next.map(|event| event.unwrap_or_else(ConnectionEvent::Missed)))
+        self.0.poll(cx).map(|next| {
+            next.map(|event| event.unwrap_or_else(|count| ConnectionEvent::Missed { count }))
+        })
     }
 }
 

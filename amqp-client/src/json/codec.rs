@@ -11,7 +11,7 @@ use crate::{BoxError, Message};
 const JSON: &str = "application/json";
 
 /// Another body format, such as MessagePack or CBOR. Values pass through [`serde_json::Value`], so
-/// it must be a format that describes itself.
+/// it must be a format that describes itself, and binary data becomes an array of numbers.
 pub trait Codec: Send + Sync + 'static {
     /// The media type that it is chosen by, without parameters.
     fn content_type(&self) -> &str;

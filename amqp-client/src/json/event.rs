@@ -47,7 +47,7 @@ impl Version {
         Self { major, minor }
     }
 
-    /// The version that a message states. One that cannot be read counts as none.
+    /// The version that a message states, if it states one that can be read.
     pub fn of(message: &Message) -> Option<Self> {
         let headers = message.headers();
         if let Some(major) = headers.get_i64(VERSION_HEADER) {
@@ -66,6 +66,11 @@ impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.major, self.minor)
     }
+}
+
+#[cfg(feature = "worker")]
+pub(crate) fn states_a_version(message: &Message) -> bool {
+    message.headers().get(VERSION_HEADER).is_some()
 }
 
 pub(crate) fn routing_key(name: &str) -> String {

@@ -4,6 +4,6 @@ mod codec;
 mod event;
 
 pub use codec::{Codec, CodecError, Codecs};
-#[cfg(feature = "worker")]
-pub(crate) use event::routing_key;
 pub use event::{Event, EventError, EventPublisher, Version};
+#[cfg(feature = "worker")]
+pub(crate) use event::{routing_key, states_a_version};

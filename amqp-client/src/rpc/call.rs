@@ -1,4 +1,4 @@
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use crate::Message;
 use crate::json::{CodecError, Codecs};
 
 /// A request to make with [`RpcClient::call`](super::RpcClient::call).
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use]
 pub struct Call {
     route: Option<(String, String)>,
@@ -33,10 +33,12 @@ impl Call {
         Self { route: None, message: message.into(), body: None, timeout: None }
     }
 
-    /// Fills in `{name}` in the path. The value is escaped, so it cannot change the route.
+    /// Fills in `{name}` in the path. The value is escaped, so it cannot change the route. An
+    /// empty one could, so it counts as none, and the call fails as invalid.
     pub fn param(mut self, name: &str, value: impl Display) -> Self {
-        if let Some((_, path)) = &mut self.route {
-            *path = path.replace(&format!("{{{name}}}"), &wire::escape(&value.to_string()));
+        let value = wire::escape(&value.to_string());
+        if let Some((_, path)) = self.route.as_mut().filter(|_| !value.is_empty()) {
+            *path = path.replace(&format!("{{{name}}}"), &value);
         }
         self
     }
@@ -74,6 +76,13 @@ impl Call {
             Some((verb, path)) => Ok(message.header(wire::VERB, verb).header(wire::PATH, path)),
             None => Ok(message),
         }
+    }
+}
+
+/// Shows the route only, since a header or the body may hold a token.
+impl fmt::Debug for Call {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Call").field("route", &self.route).finish_non_exhaustive()
     }
 }
 

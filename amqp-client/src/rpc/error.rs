@@ -7,7 +7,8 @@ use crate::{Error, ErrorKind};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum RpcError {
-    /// The queue does not exist, or nothing consumed it while the call waited.
+    /// The queue does not exist, or had no consumer as the deadline neared. In the second case a
+    /// server may have begun the call before it went.
     NoResponder,
     /// The deadline passed. The server may still carry the call out.
     Timeout,
@@ -19,7 +20,7 @@ pub enum RpcError {
         /// Its explanation, with control characters escaped.
         text: String,
     },
-    /// The link went while the call was out, and its reply with it. It may have been carried out.
+    /// The link or channel went while the call was out, and its reply with it. It may have been carried out.
     ConnectionLost(Error),
     /// The call is malformed or its body cannot be encoded. Nothing was sent.
     Invalid(String),

@@ -64,8 +64,13 @@ impl Replies {
                 }
             }
             while let Poll::Ready(Some(event)) = Pin::new(&mut events).poll_next(cx) {
-                if let ConnectionEvent::Lost { cause, .. } = event {
-                    self.fail_those_sent(&cause);
+                match event {
+                    ConnectionEvent::Lost { cause, .. } => self.fail_those_sent(&cause),
+                    // If the channel is ours, its reply address has gone with it.
+                    ConnectionEvent::ChannelReopening { cause, .. } if !consumer.is_active() => {
+                        self.fail_those_sent(&cause)
+                    }
+                    _ => {}
                 }
             }
             Poll::Pending

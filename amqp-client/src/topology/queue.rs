@@ -95,7 +95,7 @@ impl Queue {
     }
 
     /// Limits the total size of the bodies that wait.
-    pub fn max_bytes(self, bytes: u64) -> Self {
+    pub fn max_length_bytes(self, bytes: u64) -> Self {
         self.argument("x-max-length-bytes", signed(bytes))
     }
 

@@ -11,12 +11,41 @@ use super::{Failure, FailureKind, Handler, Payload, Request, Response, Router};
 use crate::rpc::{StatusCode, wire};
 use crate::{BoxError, Message};
 
+/// Which messages a router treats as calls, and so answers instead of retrying.
+#[derive(Clone, Default)]
+pub(super) struct Calls {
+    routed: bool,
+    plain: bool,
+    /// The names of its events, which are no plain calls even if they have a `reply_to`.
+    pub events: Vec<&'static str>,
+}
+
+impl Calls {
+    #[inline]
+    pub fn caller_of(
+        &self,
+        message: &Message,
+        outcome: &Result<Response, Failure>,
+    ) -> Option<String> {
+        let unrouted =
+            outcome.as_ref().is_err_and(|failure| failure.kind() == FailureKind::Unrouted);
+        let is_event = || self.events.iter().any(|name| super::events::is_named(message, name));
+        let is_call = match (self.routed || unrouted, self.plain) {
+            (false, false) => false,
+            (routed, _) if has_route(message) => routed,
+            (_, plain) => plain && !is_event(),
+        };
+        is_call.then(|| reply_address(message))?
+    }
+}
+
 impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// Handles the calls to a route such as `GET users/{id}`.
     ///
     /// A call is answered at once and never retried. If its handler fails, the caller gets status
     /// 500 and none of the error's text, unless the error is a [`Failure::status`].
     pub fn call<T: Payload>(mut self, route: &str, handler: impl Handler<T, S>) -> Self {
+        self.plan.calls.routed = true;
         let (verb, path) = wire::split_route(route);
         let pattern: Vec<String> = path.split('/').map(str::to_owned).collect();
         self.plan.route(Rank::Exact, &self.endpoint(handler), move |request| {
@@ -32,7 +61,7 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// Handles calls from clients that know only `reply_to` and `correlation_id`: every message
     /// that has a `reply_to` and names no route.
     pub fn plain_call<T: Payload>(mut self, handler: impl Handler<T, S>) -> Self {
-        self.plan.answers_plain_calls = true;
+        self.plan.calls.plain = true;
         self.plan.route(Rank::Near, &self.endpoint(handler), |request| {
             reply_address(request).is_some() && !has_route(request)
         });
@@ -61,11 +90,11 @@ fn match_route(verb: &str, pattern: &[String], message: &Message) -> Option<Vec<
     Some(params)
 }
 
-pub(super) fn has_route(message: &Message) -> bool {
+fn has_route(message: &Message) -> bool {
     message.headers().get(wire::VERB).is_some()
 }
 
-pub(super) fn reply_address(message: &Message) -> Option<String> {
+fn reply_address(message: &Message) -> Option<String> {
     Some(message.properties().reply_to.filter(|to| !to.is_empty())?.to_str().ok()?.to_owned())
 }
 

@@ -93,11 +93,21 @@ pub(super) fn bare_copy(message: &Message) -> Message {
     copy
 }
 
+/// The last resort, for a message whose own headers are over this connection's frame_max.
+pub(super) fn without_headers(message: &Message) -> Message {
+    let mut copy = bare_copy(message);
+    copy.properties_mut().headers = None;
+    copy.header(FORMAT, 1).header(REASON, "oversized-headers")
+}
+
 /// Makes a copy that came back look as it first did. Returns which attempt is now due.
 #[inline]
 pub(super) fn open(message: &mut Message, queue: &str) -> u32 {
     // Retries come through the default exchange, which spares other messages the look-up.
-    if !message.exchange().is_empty() || message.headers().get_str(QUEUE) != Some(queue) {
+    if !message.exchange().is_empty()
+        || message.headers().get_str(QUEUE) != Some(queue)
+        || message.headers().get_i64(FORMAT) != Some(1)
+    {
         return 1;
     }
     let stored = message.headers().into_owned();

@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 use super::request::sealed::Decode;
 use super::router::{Endpoint, Rank, failing};
 use super::{Failure, FailureKind, Handler, Raw, Request, Router};
-use crate::json::{Event, Version, routing_key};
+use crate::Message;
+use crate::json::{Event, Version, routing_key, states_a_version};
 
 impl<T: DeserializeOwned> Decode for T {
     fn decode(request: &Request) -> Result<Self, Failure> {
@@ -20,8 +21,8 @@ impl<T: DeserializeOwned> Decode for T {
     }
 }
 
-fn is_named(request: &Request, name: &str) -> bool {
-    request.properties().r#type.is_some_and(|found| found == name)
+pub(super) fn is_named(message: &Message, name: &str) -> bool {
+    message.properties().r#type.is_some_and(|found| found == name)
 }
 
 impl<S: Clone + Send + Sync + 'static> Router<S> {
@@ -35,12 +36,21 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         handler: impl Handler<E, S>,
     ) -> Self {
         self.plan.bindings.push((exchange.to_owned(), routing_key(E::NAME)));
-        self.plan.route(Rank::Exact, &self.endpoint(handler), |request| {
-            is_named(request, E::NAME)
-                && Version::of(request).is_none_or(|found| found.major == E::VERSION.major)
+        #[cfg(feature = "rpc")]
+        self.plan.calls.events.push(E::NAME);
+        let fits = |message: &Message| {
+            let same_major =
+                || Version::of(message).is_some_and(|found| found.major == E::VERSION.major);
+            is_named(message, E::NAME) && (!states_a_version(message) || same_major())
+        };
+        let (exchange, endpoint) = (exchange.to_owned(), self.endpoint(handler));
+        self.plan.route(Rank::Exact, &endpoint, move |request| {
+            request.exchange() == exchange && fits(request)
         });
+        self.plan.route(Rank::Elsewhere, &endpoint, move |request| fits(request));
         let unsupported: Endpoint = Box::new(|request| {
-            let version = Version::of(&request).unwrap_or(E::VERSION);
+            let version =
+                Version::of(&request).map_or("unreadable".to_owned(), |found| found.to_string());
             failing(Failure::new(
                 FailureKind::UnsupportedVersion,
                 format!("no route takes {:?} version {version}", E::NAME),

@@ -11,14 +11,15 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout};
 use tracing::{Instrument, Span};
 
+use super::handover::Handover;
 use super::intake::{Intake, Job, Lane};
-use super::request::{self, Parts, Surroundings};
+use super::request::{Parts, Surroundings};
 use super::shelf::Shelf;
 use super::{
     Action, Failure, FailureKind, Guarantee, Next, Raw, Report, Request, Response, envelope,
 };
 use crate::protocol::ByteStr;
-use crate::{Acker, Channel, ErrorKind, Message, Settled, TxChannel, context};
+use crate::{Acker, Channel, ErrorKind, Message, SettleOutcome, TxChannel, context};
 
 /// The wait before offering the broker a copy again.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -36,7 +37,7 @@ pub(super) struct Station {
     pub hook: Option<Hook>,
     pub counters: Counters,
     #[cfg(feature = "rpc")]
-    pub answers_plain_calls: bool,
+    pub calls: super::calls::Calls,
     #[cfg(feature = "rpc")]
     pub reveal_errors: bool,
 }
@@ -63,6 +64,16 @@ pub(super) struct Counters {
     pub handled: AtomicU64,
     pub failed: AtomicU64,
     pub micros: AtomicU64,
+}
+
+impl Counters {
+    /// Counts the attempts that will never finish as failed, and returns how many they are.
+    pub fn fail_those_in_flight(&self) -> u64 {
+        let ended = self.handled.load(Relaxed) + self.failed.load(Relaxed);
+        let in_flight = self.started.load(Relaxed).saturating_sub(ended);
+        self.failed.fetch_add(in_flight, Relaxed);
+        in_flight
+    }
 }
 
 impl Station {
@@ -114,7 +125,7 @@ impl Station {
             return false;
         };
         let _turn = turn.lock().await;
-        matches!(acker.ack(), Ok(Settled::Queued)) && channel.commit().await.is_ok()
+        matches!(acker.ack(), Ok(SettleOutcome::Queued)) && channel.commit().await.is_ok()
     }
 
     /// Returns whether the handler succeeded.
@@ -126,8 +137,7 @@ impl Station {
         attempt: u32,
         mut acker: Option<Acker>,
     ) -> bool {
-        let slot =
-            (self.guarantee == Guarantee::Manual).then(|| Arc::new(Mutex::new(acker.take())));
+        let slot = (self.guarantee == Guarantee::Manual).then(|| Handover::new(acker.take()));
         let parts = Parts {
             message: message.clone(),
             attempt,
@@ -137,14 +147,14 @@ impl Station {
             params: Vec::new(),
         };
         let outcome = run_handler(service, Request { payload: Raw, parts }).await;
-        let acker = acker.or_else(|| request::take(slot.as_ref()?));
+        let acker = acker.or_else(|| slot.as_ref()?.finish(outcome.is_ok()));
         let (succeeded, taken_over) = (outcome.is_ok(), slot.is_some() && acker.is_none());
         if let Err(failure) = &outcome {
             context::mark_failed(&Span::current(), failure.kind());
         }
 
         #[cfg(feature = "rpc")]
-        if let Some(address) = self.caller_of(message) {
+        if let Some(address) = self.calls.caller_of(message, &outcome) {
             Box::pin(self.answer(&address, message, outcome)).await;
             acker.map(Acker::ack);
             return succeeded;
@@ -181,7 +191,7 @@ impl Station {
         self.report(message, attempt, failure, action);
 
         // The original is held meanwhile: requeueing would count towards a delivery limit.
-        let mut bare = false;
+        let mut leaner = [envelope::bare_copy, envelope::without_headers].into_iter();
         while let Err(error) = self.shelf.put(queue, &copy).await {
             let refusal = Failure::new(
                 FailureKind::Broker,
@@ -189,9 +199,9 @@ impl Station {
             );
             let too_large =
                 matches!(error.kind(), ErrorKind::InvalidArgument | ErrorKind::LimitExceeded);
-            if too_large && !bare {
-                // Our headers no longer fit in the frame, and without them it can only be parked.
-                (queue, copy, bare) = (&self.shelf.parking, envelope::bare_copy(message), true);
+            if too_large && let Some(lean) = leaner.next() {
+                // The headers no longer fit in a frame, and without ours it can only be parked.
+                (queue, copy) = (&self.shelf.parking, lean(message));
                 self.report(message, attempt, &refusal, Action::Park);
                 continue;
             }
@@ -215,12 +225,6 @@ impl Station {
 
 #[cfg(feature = "rpc")]
 impl Station {
-    #[inline]
-    fn caller_of(&self, message: &Message) -> Option<String> {
-        let is_call = self.answers_plain_calls || super::calls::has_route(message);
-        is_call.then(|| super::calls::reply_address(message))?
-    }
-
     async fn answer(&self, address: &str, call: &Message, outcome: Result<Response, Failure>) {
         let send = async |outcome: Result<Response, &Failure>| {
             if let Err(failure) = outcome {

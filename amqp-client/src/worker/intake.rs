@@ -89,10 +89,10 @@ impl Intake {
     #[inline]
     fn next_of_key(&mut self, lane: &mut Lane) -> Option<Job> {
         let key = lane.key?;
-        let next = self.busy.get_mut(&key).and_then(VecDeque::pop_front);
-        if next.is_some() {
-            self.room += 1;
-        } else {
+        let waiting = std::iter::from_fn(|| self.busy.get_mut(&key)?.pop_front());
+        // After a reconnect these come again, perhaps to another worker that now holds the key.
+        let next = waiting.inspect(|_| self.room += 1).find(|job| !job.acker.is_stale());
+        if next.is_none() {
             self.busy.remove(&key);
             lane.key = None;
         }

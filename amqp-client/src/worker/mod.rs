@@ -38,6 +38,7 @@ mod envelope;
 mod events;
 mod failure;
 mod handling;
+mod handover;
 mod intake;
 mod request;
 mod router;

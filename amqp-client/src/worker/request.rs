@@ -1,6 +1,7 @@
 use std::ops::Deref;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use super::handover::Handover;
 use crate::{Acker, Message, Publisher, Result, context};
 
 /// What the requests of one subscription share.
@@ -10,8 +11,6 @@ pub(super) struct Surroundings {
     #[cfg(feature = "json")]
     pub codecs: crate::json::Codecs,
 }
-
-pub(super) type AckerSlot = Arc<Mutex<Option<Acker>>>;
 
 /// What a handler is given: the [`Message`], which it dereferences to, and its body as a `T`.
 ///
@@ -27,7 +26,7 @@ pub struct Request<T = Raw> {
 pub(super) struct Parts {
     pub message: Message,
     pub attempt: u32,
-    pub acker: Option<AckerSlot>,
+    pub acker: Option<Handover>,
     pub surroundings: Arc<Surroundings>,
     #[cfg(feature = "rpc")]
     pub params: Vec<(String, String)>,
@@ -78,18 +77,16 @@ impl<T> Request<T> {
 
     /// With [`Guarantee::Manual`](super::Guarantee::Manual), takes over the settling of the message.
     /// Otherwise, and the second time, it gives `None`.
+    ///
+    /// If the handler fails having dropped or requeued the acker, the message is retried as usual.
     pub fn take_acker(&self) -> Option<Acker> {
-        take(self.parts.acker.as_ref()?)
+        self.parts.acker.as_ref()?.take()
     }
 
     /// The message, for a layer to change before the handler sees it. A retry keeps the original.
     pub fn message_mut(&mut self) -> &mut Message {
         &mut self.parts.message
     }
-}
-
-pub(super) fn take(slot: &AckerSlot) -> Option<Acker> {
-    slot.lock().unwrap_or_else(PoisonError::into_inner).take()
 }
 
 impl<T> Deref for Request<T> {

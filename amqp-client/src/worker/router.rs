@@ -38,7 +38,9 @@ type Matcher = Box<dyn Fn(&mut Request) -> bool + Send + Sync>;
 #[cfg_attr(not(feature = "rpc"), allow(dead_code))]
 pub(super) enum Rank {
     Exact,
-    /// A call or an event that has no exact route.
+    /// An event that came through another exchange than its route names.
+    Elsewhere,
+    /// A call or an event that has no route of its own.
     Near,
     Unmatched,
     Topic,
@@ -63,7 +65,7 @@ pub(super) struct Plan {
     /// Exchanges with their patterns.
     pub bindings: Vec<(String, String)>,
     #[cfg(feature = "rpc")]
-    pub answers_plain_calls: bool,
+    pub calls: super::calls::Calls,
 }
 
 impl<S: Clone + Send + Sync + 'static> Router<S> {

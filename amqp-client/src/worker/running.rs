@@ -49,8 +49,12 @@ pub enum WorkerError {
     Invalid(String),
     /// The broker or the connection failed.
     Client(Error),
-    /// The deadline passed, and this many handlers were stopped. Their messages are requeued.
-    Interrupted(u64),
+    /// The grace period ended, and handlers were stopped. Their messages are requeued.
+    #[non_exhaustive]
+    Interrupted {
+        /// How many.
+        handlers: u64,
+    },
 }
 
 impl RunningWorker {
@@ -84,16 +88,18 @@ impl RunningWorker {
         }
     }
 
-    /// Takes no more messages, gives the running handlers until `deadline` to finish, flushes their
-    /// acks, and ends the subscriptions. What was fetched ahead is requeued.
+    /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes their
+    /// acks, and ends the subscriptions. What was fetched ahead is requeued. The flush
+    /// can take up to the [`close_timeout`](crate::Config::close_timeout) more.
     ///
     /// Cancel-safe: the worker stays stopped, and calling it again finishes the job.
-    pub async fn shutdown(&self, deadline: Duration) -> Result<(), WorkerError> {
+    pub async fn shutdown(&self, grace: Duration) -> Result<(), WorkerError> {
         self.0.stations.iter().for_each(|station| station.intake().stop());
         let mut lanes = self.0.lanes.lock().await;
         let finished =
-            timeout(deadline, async { while lanes.join_next().await.is_some() {} }).await.is_ok();
-        let interrupted = if finished { 0 } else { self.status().in_flight };
+            timeout(grace, async { while lanes.join_next().await.is_some() {} }).await.is_ok();
+        let stations = self.0.stations.iter().filter(|_| !finished);
+        let handlers = stations.map(|station| station.counters.fail_those_in_flight()).sum();
         // They are not waited for: a handler that never yields cannot be stopped.
         lanes.abort_all();
         lanes.detach_all();
@@ -109,7 +115,7 @@ impl RunningWorker {
         while let Some(closed) = closing.join_next().await {
             outcome = outcome.and(closed.unwrap_or(Ok(())));
         }
-        if interrupted > 0 { Err(WorkerError::Interrupted(interrupted)) } else { Ok(outcome?) }
+        if handlers > 0 { Err(WorkerError::Interrupted { handlers }) } else { Ok(outcome?) }
     }
 }
 
@@ -130,7 +136,7 @@ impl fmt::Display for WorkerError {
         match self {
             Self::Invalid(cause) => f.write_str(cause),
             Self::Client(error) => error.fmt(f),
-            Self::Interrupted(count) => {
+            Self::Interrupted { handlers: count } => {
                 write!(f, "{count} handlers were still running at the deadline")
             }
         }

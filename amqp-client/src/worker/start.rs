@@ -145,7 +145,7 @@ async fn prepare(
         hook: settings.hook.clone(),
         counters: Default::default(),
         #[cfg(feature = "rpc")]
-        answers_plain_calls: plan.answers_plain_calls,
+        calls: plan.calls.clone(),
         #[cfg(feature = "rpc")]
         reveal_errors: settings.reveal_errors,
     };
@@ -162,6 +162,15 @@ fn check(queue: &Queue, retries: usize) -> Result<(), &'static str> {
         _ if queue.name().is_empty() => Err("needs a name, for its retries to come back to"),
         _ if retries > MAX_RETRIES => Err("has more than 100 retries"),
         Some("stream") => Err("is a stream, where a retry would reach every reader"),
+        None | Some("classic")
+            if retries > 0
+                && declared
+                    .arguments
+                    .get_str("x-overflow")
+                    .is_some_and(|how| how != "drop-head") =>
+        {
+            Err("would lose the retries that come back while it is full: make it a quorum queue")
+        }
         _ => Ok(()),
     }
 }

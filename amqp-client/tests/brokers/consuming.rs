@@ -47,7 +47,7 @@ async fn each_settlement_has_its_effect(broker: Broker) {
     drop((one, three, six));
     assert_eq!(drain(&channel, &queue).await, ["3", "4", "6"]);
     channel.recover().await.unwrap();
-    assert_eq!(eight.ack().unwrap(), Settled::Stale);
+    assert_eq!(eight.ack().unwrap(), SettleOutcome::Stale);
     assert_eq!(drain(&channel, &queue).await, ["8"]);
 }
 
@@ -138,7 +138,7 @@ async fn a_closed_channel_ends_only_consumers_that_did_not_opt_in(broker: Broker
     let held = next(&mut stubborn).await;
     assert_eq!(code(channel.inspect_queue(&broker.name("missing")).await), 404);
     assert_eq!(code(plain.next().await.unwrap()), 404);
-    assert_eq!(held.ack().unwrap(), Settled::Stale);
+    assert_eq!(held.ack().unwrap(), SettleOutcome::Stale);
     assert!(next(&mut stubborn).await.is_redelivered());
 }
 

@@ -69,7 +69,7 @@ async fn a_restart_keeps_only_what_is_durable() {
     publisher.declare_exchange(Exchange::topic("transient").transient()).await.unwrap();
     put(&publisher, "", "q", "transient").await;
     put(&publisher, "", "q", Message::new("persistent").persistent()).await;
-    connection.forget(&Item::Exchange("transient".into()));
+    connection.forget(&TopologyItem::Exchange("transient".into()));
     let mut events = connection.events();
     broker.restart();
     assert_eq!(broker.queue_names(), ["q"]);

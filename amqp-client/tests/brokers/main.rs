@@ -16,4 +16,5 @@ mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 mod worker;
+mod worker_edges;
 mod worker_examples;

@@ -57,7 +57,7 @@ async fn a_full_queue_drops_or_nacks(broker: Broker) {
     type Limit = fn(Queue) -> Queue;
     let cases: [(Limit, _, _, &[&str]); 4] = [
         (|q| q.max_length(2), None, ["b", "c"], &["a"]),
-        (|q| q.max_bytes(2).overflow(Overflow::DropHead), None, ["b", "c"], &["a"]),
+        (|q| q.max_length_bytes(2).overflow(Overflow::DropHead), None, ["b", "c"], &["a"]),
         (
             |q| q.max_length(2).overflow(Overflow::RejectPublish),
             Some(ErrorKind::Nacked),

@@ -46,7 +46,7 @@ impl Link {
     }
 }
 
-fn not_restored(events: &[ConnectionEvent]) -> Vec<Item> {
+fn not_restored(events: &[ConnectionEvent]) -> Vec<TopologyItem> {
     let item = |event: &ConnectionEvent| match event {
         ConnectionEvent::NotRestored { item, .. } => Some(item.clone()),
         _ => None,
@@ -67,7 +67,11 @@ async fn an_old_tag_is_never_acked_on_a_new_link(broker: Broker) {
             link.survive(Fault::Cut).await;
         }
         let new = next(&mut consumer).await;
-        assert_eq!(std::mem::replace(&mut old, new).ack().unwrap(), Settled::Stale, "{fault:?}");
+        assert_eq!(
+            std::mem::replace(&mut old, new).ack().unwrap(),
+            SettleOutcome::Stale,
+            "{fault:?}"
+        );
     }
     old.requeue().unwrap();
     assert_eq!(next(&mut consumer).await.body(), "m");
@@ -163,7 +167,8 @@ async fn a_locked_queue_is_retried_without_holding_up_the_rest(broker: Broker) {
     let mut waiting = channel.consume(&locked).await.unwrap();
     let release = link.proxy.cut_client_side();
     assert!(
-        not_restored(&recovered(&mut link.events).await).contains(&Item::Queue(locked.clone()))
+        not_restored(&recovered(&mut link.events).await)
+            .contains(&TopologyItem::Queue(locked.clone()))
     );
 
     let mut working = channel.consume(&free).await.unwrap();
@@ -195,7 +200,10 @@ async fn a_consumer_whose_queue_is_gone_is_told(broker: Broker) {
     );
     link.proxy.inject(Fault::Stall);
     broker.publisher().await.delete_queue(&gone).await.unwrap();
-    assert_eq!(not_restored(&link.survive(Fault::Cut).await), [Item::Consumer("orphan".into())]);
+    assert_eq!(
+        not_restored(&link.survive(Fault::Cut).await),
+        [TopologyItem::Consumer("orphan".into())]
+    );
     assert_eq!(code(orphan.next().await.unwrap()), 404);
     put(&channel, "", &there, "m").await;
     assert_eq!(next(&mut other).await.body(), "m");

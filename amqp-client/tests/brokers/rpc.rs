@@ -102,7 +102,7 @@ async fn failures_are_answered_without_internals(broker: Broker) {
             "the server answered 400: the body cannot be decoded",
         ),
         (
-            Call::new("GET echo/{text}"),
+            Call::new("GET echo/{text}").param("text", ""),
             "invalid call: the path \"echo/{text}\" has a parameter with no value",
         ),
     ] {

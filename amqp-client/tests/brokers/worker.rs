@@ -2,7 +2,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use amqp_client::testing::TestBroker;
 use amqp_client::worker::*;
 use amqp_client::*;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
@@ -39,13 +38,13 @@ pub fn parked(queue: &str) -> String {
     format!("{queue}.parked")
 }
 
-type Seen = UnboundedSender<String>;
+pub type Seen = UnboundedSender<String>;
 
-async fn note(request: Request, seen: Seen) -> Result<(), BoxError> {
+pub async fn note(request: Request, seen: Seen) -> Result<(), BoxError> {
     Ok(seen.send(request.text()?.to_owned())?)
 }
 
-async fn next_of(seen: &mut UnboundedReceiver<String>) -> String {
+pub async fn next_of(seen: &mut UnboundedReceiver<String>) -> String {
     seen.recv().await.unwrap()
 }
 
@@ -207,7 +206,10 @@ async fn at_most_once_never_repeats_and_manual_hands_over(broker: Broker) {
     put(&publisher, "", &once, "started").await;
     put(&publisher, "", &once, "fetched ahead").await;
     assert_eq!(next_of(&mut seen).await, "started");
-    assert!(matches!(worker.shutdown(Duration::ZERO).await, Err(WorkerError::Interrupted(1))));
+    assert!(matches!(
+        worker.shutdown(Duration::ZERO).await,
+        Err(WorkerError::Interrupted { handlers: 1, .. })
+    ));
     assert_eq!(take(&publisher, &once, 1).await[0].body(), "fetched ahead");
 
     let (manual, (sender, mut ackers)) = (broker.name("manual"), unbounded_channel());
@@ -288,73 +290,4 @@ async fn a_copy_too_large_for_our_headers_is_still_parked(broker: Broker) {
     let _worker = start(&broker, Subscription::new(Queue::classic(&name), Router::new(()))).await;
     put(&publisher, "", &name, Message::new("m").header("h", vec![0; 131_000])).await;
     assert_eq!(take(&publisher, &parked(&name), 1).await[0].body(), "m");
-}
-
-#[tokio::test(start_paused = true)]
-async fn the_original_is_acked_only_once_its_copy_is_confirmed() {
-    let kit = TestBroker::new();
-    let connection = kit.connect().await.unwrap();
-    let failing = |_: Request, kit: TestBroker| async move {
-        kit.nack_next_publish();
-        Err::<(), _>(Failure::reject("").into())
-    };
-    let subscription =
-        Subscription::new(Queue::classic("q"), Router::new(kit.clone()).fallback(failing));
-    let _worker = Worker::new(&connection).subscribe(subscription).start().await.unwrap();
-    put(&connection.publisher().await.unwrap(), "", "q", "m").await;
-    for held in [(1, 0), (0, 1)] {
-        tokio::time::sleep(Duration::from_millis(600)).await;
-        assert_eq!(
-            (kit.queue("q").unwrap().unsettled.len(), kit.queue("q.parked").unwrap().ready.len()),
-            held
-        );
-    }
-}
-
-/// Format 1, spelt out: a later release must still declare these queues and read these headers.
-#[tokio::test(start_paused = true)]
-async fn the_stored_format_is_version_1() {
-    let (kit, (sender, mut seen)) = (TestBroker::new(), unbounded_channel());
-    let connection = kit.connect().await.unwrap();
-    let publisher = connection.publisher().await.unwrap();
-    let waiting = Queue::quorum("q.retry.1000ms")
-        .message_ttl(Duration::from_secs(1))
-        .dead_letter_to("")
-        .dead_letter_key("q");
-    publisher.declare_queue(waiting.overflow(Overflow::RejectPublish)).await.unwrap();
-    publisher.declare_queue(Queue::quorum("q.parked").delivery_limit(2_147_483_647)).await.unwrap();
-    let failing = |request: Request, seen: Seen| async move {
-        seen.send(format!(
-            "{} {} {}",
-            request.attempt(),
-            request.exchange(),
-            request.routing_key()
-        ))?;
-        Err::<(), _>("broken".into())
-    };
-    let subscription = Subscription::new(Queue::quorum("q"), Router::new(sender).fallback(failing));
-    let _worker = Worker::new(&connection).subscribe(subscription).start().await.unwrap();
-    assert_eq!(
-        kit.queue_names(),
-        ["q", "q.parked", "q.retry.10000ms", "q.retry.1000ms", "q.retry.60000ms"]
-    );
-
-    let stored = Message::new("")
-        .header("x-worker-format", 1)
-        .header("x-worker-queue", "q")
-        .header("x-worker-attempts", 3i64);
-    let stored = stored.header("x-worker-exchange", "e").header("x-worker-routing-key", "k");
-    put(&publisher, "", "q", stored.clone()).await;
-    assert_eq!(next_of(&mut seen).await, "4 e k");
-    let copy = take(&publisher, "q.parked", 1).await.remove(0);
-    let expected = stored
-        .header("x-worker-attempts", 4i64)
-        .header("x-worker-error", "broken")
-        .header("x-worker-reason", "exhausted");
-    assert!(
-        expected.headers().iter().all(|(name, value)| copy.headers().get(name) == Some(value)),
-        "{copy:?}"
-    );
-    put(&publisher, "", "q", copy).await;
-    assert_eq!(next_of(&mut seen).await, "1 e k");
 }

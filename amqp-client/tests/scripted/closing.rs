@@ -97,3 +97,19 @@ async fn dropping_the_last_handle_flushes_and_closes() {
     );
     assert!(peer.read().await.is_none());
 }
+
+#[tokio::test(start_paused = true)]
+async fn close_reports_a_failure_only_if_no_receipt_did() {
+    for awaited in [true, false] {
+        let (connection, mut peer) = connected(Config::new()).await;
+        let publisher = peer.serve(connection.publisher()).await.unwrap();
+        let receipt = publisher.publish("", "q", "").await.unwrap();
+        peer.send(1, protocol::basic::Nack { delivery_tag: 1, ..Default::default() }).await;
+        peer.heard().await;
+        assert_eq!(poll_at_most(awaited.into(), receipt).await.is_some(), awaited);
+        assert_eq!(
+            peer.serve(connection.close()).await.err().map(|e| e.kind()),
+            (!awaited).then_some(ErrorKind::Nacked)
+        );
+    }
+}

@@ -47,7 +47,7 @@ async fn what_is_dropped_is_requeued() {
     peer.write(&delivery(1, "c", 5, b"")).await;
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
     assert_eq!(peer.heard().await, [3, 4, 5].map(requeue));
-    assert_eq!(kept.ack().unwrap(), Settled::Queued);
+    assert_eq!(kept.ack().unwrap(), SettleOutcome::Queued);
 }
 
 #[tokio::test(start_paused = true)]
@@ -93,7 +93,20 @@ async fn a_pause_at_the_delivery_buffer_is_no_dead_peer_and_close_still_works() 
         says(&channel.purge_queue("q").await.unwrap_err(), "paused until consumers catch up");
         consumer.cancel().await.unwrap();
         connection.close().await.unwrap();
-        assert_eq!(next(&mut consumer).await.ack().unwrap(), Settled::Already);
+        assert_eq!(next(&mut consumer).await.ack().unwrap(), SettleOutcome::Already);
     };
     tokio::join!(broker, user);
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_would_skip_a_streams_messages_is_refused() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let (channel, tx) = (
+        peer.serve(connection.channel()).await.unwrap(),
+        peer.serve(connection.tx_channel()).await.unwrap(),
+    );
+    let _reading =
+        peer.serve(channel.consume("s").stream_offset(StreamOffset::First)).await.unwrap();
+    says(&channel.recover().await.unwrap_err(), "would skip");
+    says(&tx.consume("s").stream_offset(StreamOffset::First).await.unwrap_err(), "in transactions");
 }

@@ -7,8 +7,8 @@ use amqp_client::*;
 use tokio::time::{Instant, sleep};
 
 use crate::SECOND;
-use crate::support::peer::{Listener, Peer, ack, listen, names, recovering, refusal};
-use crate::support::{poll_at_most, recovered, says};
+use crate::support::peer::{Listener, Peer, ack, delivery, listen, names, recovering, refusal};
+use crate::support::{next, poll_at_most, recovered, says};
 
 /// Cuts the link, and returns the new peer with all that was replayed to it.
 async fn replayed(peer: Peer, listener: &mut Listener) -> (Peer, Vec<Method<'static>>) {
@@ -49,7 +49,7 @@ async fn the_record_does_not_grow_and_can_forget() {
     peer.serve(declare).await;
     let (peer, methods) = replayed(peer, &mut listener).await;
     assert_eq!(declared(&methods), ["e", "a", "b", "e>a"]);
-    connection.forget(&Item::Queue("a".into()));
+    connection.forget(&TopologyItem::Queue("a".into()));
     assert_eq!(declared(&replayed(peer, &mut listener).await.1), ["e", "b"]);
 }
 
@@ -261,4 +261,64 @@ async fn hosts_are_tried_in_the_order_set_and_a_frozen_one_is_not_waited_for() {
         recovered(&mut events).await;
         assert_eq!(tried.lock().unwrap().join(" "), expected);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stale_ack_aborts_its_transaction() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.tx_channel()).await.unwrap();
+    let mut consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
+    peer.write(&delivery(1, "c", 1, b"")).await;
+    let input = next(&mut consumer).await;
+    let (mut peer, _) = replayed(peer, &mut listener).await;
+    channel.publish("", "out", "").await.unwrap();
+    assert_eq!(input.ack().unwrap(), SettleOutcome::Stale);
+    assert_eq!(
+        peer.serve(channel.commit()).await.unwrap_err().kind(),
+        ErrorKind::TransactionAborted
+    );
+    assert_eq!(names(&peer.served), ["basic.publish", "tx.rollback"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_consumer_waits_out_an_unavailable_or_occupied_queue_after_a_long_outage() {
+    let unavailable: Method<'_> = refusal(404, "home node is down", queue::Declare::INFO.id).into();
+    for answer in [unavailable, queue::DeclareOk { consumer_count: 1, ..Default::default() }.into()]
+    {
+        let (connection, mut peer, mut listener) =
+            recovering(Config::new().connect_timeout(3600 * SECOND)).await;
+        let channel = peer.serve(connection.channel()).await.unwrap();
+        let consumer = peer.serve(channel.consume("q").exclusive()).await.unwrap();
+        drop(peer);
+        sleep(600 * SECOND).await;
+        let mut peer = listener.accept().await;
+        peer.expect("channel.open").await;
+        peer.send(1, protocol::channel::OpenOk).await;
+        peer.expect("queue.declare").await;
+        peer.send(1, answer).await;
+        assert!(!names(&peer.serve_until_idle().await).contains(&"basic.consume"));
+        peer.serve(sleep(SECOND)).await;
+        assert!(consumer.is_active());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_binding_that_had_to_wait_gets_its_auto_deleted_exchange_back() {
+    let broker = TestBroker::new();
+    let declare = async |connection: &Connection| {
+        let channel = connection.publisher().await.unwrap();
+        channel.declare_exchange(Exchange::fanout("e").auto_delete()).await.unwrap();
+        channel.bind_exchange("e", "amq.fanout", "").await.unwrap();
+        channel.declare_queue(Queue::exclusive("q")).await.unwrap();
+        channel.bind_queue("q", "e", "").await.map(|()| channel).unwrap()
+    };
+    let ours = broker.connect().await.unwrap();
+    let (channel, mut events) = (declare(&ours).await, ours.events());
+    broker.drop_connections();
+    // It stands in for the old connection, which still holds the queue.
+    let holder = declare(&broker.connect().await.unwrap()).await;
+    recovered(&mut events).await;
+    drop(holder);
+    sleep(5 * SECOND).await;
+    channel.publish("amq.fanout", "", Message::new("").mandatory()).await.unwrap().await.unwrap();
 }

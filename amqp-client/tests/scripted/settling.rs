@@ -22,11 +22,11 @@ async fn a_tag_that_is_covered_or_voided_is_not_sent_again() {
     let [first, second, third] =
         [next(&mut consumer).await, next(&mut consumer).await, next(&mut consumer).await];
     second.settle_through(Settlement::Ack).unwrap();
-    assert_eq!(first.ack().unwrap(), Settled::Already);
+    assert_eq!(first.ack().unwrap(), SettleOutcome::Already);
     peer.served.clear();
     peer.serve(channel.recover()).await.unwrap();
     assert_eq!(names(&peer.served), ["basic.ack", "basic.recover"]);
-    assert_eq!(third.ack().unwrap(), Settled::Stale);
+    assert_eq!(third.ack().unwrap(), SettleOutcome::Stale);
     assert_eq!(peer.heard().await, []);
     peer.write(&delivery(1, "c", 5, b"again")).await;
     assert_eq!(next(&mut consumer).await.body(), "again");
@@ -98,7 +98,7 @@ async fn settle_at_random<M>(
                 (_, 1) => (Settlement::Reject, delivery.reject()),
                 _ => (Settlement::Ack, delivery.ack()),
             };
-            if result.unwrap() == Settled::Queued {
+            if result.unwrap() == SettleOutcome::Queued {
                 assert!(books.asked.insert(tag, settlement).is_none());
                 for (_, earlier, _) in held.iter().filter(|(w, t, _)| {
                     cumulative.is_some() && *w == who && *t < tag && books.unsettled.contains(t)
@@ -122,7 +122,7 @@ async fn settle_at_random<M>(
         }
     }
     for (_, tag, delivery) in held.drain(..held.len() / 2) {
-        if delivery.ack().unwrap() == Settled::Queued {
+        if delivery.ack().unwrap() == SettleOutcome::Queued {
             books.asked.insert(tag, Settlement::Ack);
         }
     }

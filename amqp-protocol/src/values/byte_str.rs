@@ -110,6 +110,12 @@ impl PartialEq<str> for ByteStr<'_> {
     }
 }
 
+impl PartialEq<String> for ByteStr<'_> {
+    fn eq(&self, text: &String) -> bool {
+        self == text.as_str()
+    }
+}
+
 impl PartialEq<&str> for ByteStr<'_> {
     fn eq(&self, text: &&str) -> bool {
         self == *text

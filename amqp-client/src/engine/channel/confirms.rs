@@ -16,8 +16,8 @@ use crate::message::Message;
 const MAX_KEPT_BYTES: usize = 64 << 20;
 
 pub(super) struct Kept {
-    pub exchange: Box<str>,
-    pub routing_key: Box<str>,
+    pub exchange: Box<[u8]>,
+    pub routing_key: Box<[u8]>,
     pub message: Message,
 }
 
@@ -51,6 +51,8 @@ pub(super) struct Confirms {
     kept_bytes: usize,
     failures: Unconfirmed,
     first_failure: Option<Error>,
+    /// A failure whose receipt was dropped, until a summary or a close reports it.
+    pub unheard: Option<Error>,
 }
 
 impl Confirms {
@@ -111,9 +113,12 @@ impl Confirms {
             } += 1;
             self.first_failure.get_or_insert_with(|| error.clone());
         }
-        if let Some(receipt) = self.receipts.get_mut(publish.receipt)
-            && let Receipt::Waiting(Some(waker)) =
-                mem::replace(receipt, Receipt::Decided(failure.map_or(Ok(()), Err)))
+        let Some(receipt) = self.receipts.get_mut(publish.receipt) else {
+            self.unheard = self.unheard.take().or(failure);
+            return;
+        };
+        if let Receipt::Waiting(Some(waker)) =
+            mem::replace(receipt, Receipt::Decided(failure.map_or(Ok(()), Err)))
         {
             link.wakes.push(Wake::Task(waker));
         }
@@ -179,7 +184,9 @@ impl Confirms {
     }
 
     pub fn drop_receipt(&mut self, receipt: u64) {
-        self.receipts.remove(receipt);
+        if let Some(Receipt::Decided(Err(failure))) = self.receipts.remove(receipt) {
+            self.unheard.get_or_insert(failure);
+        }
     }
 
     pub fn summary_through(&mut self, receipt: u64) -> Option<Result<()>> {
@@ -190,6 +197,7 @@ impl Confirms {
         if oldest.is_some_and(|publish| publish.receipt <= receipt) {
             return None;
         }
+        self.unheard = None;
         let counts @ Unconfirmed { nacked, returned, unknown } = mem::take(&mut self.failures);
         Some(self.first_failure.take().map_or(Ok(()), |first| {
             let summary =
@@ -207,14 +215,14 @@ impl Confirms {
 }
 
 impl Kept {
-    pub fn new(exchange: &str, routing_key: &str, message: Message) -> Box<Self> {
+    pub fn new(exchange: &[u8], routing_key: &[u8], message: Message) -> Box<Self> {
         Box::new(Self { exchange: exchange.into(), routing_key: routing_key.into(), message })
     }
 
     fn is_like(&self, returned: &Message) -> bool {
         self.message.is_mandatory()
-            && returned.routing_key() == *self.routing_key
-            && returned.exchange() == *self.exchange
+            && *returned.routing_key() == *self.routing_key
+            && *returned.exchange() == *self.exchange
             && returned.body() == self.message.body()
     }
 

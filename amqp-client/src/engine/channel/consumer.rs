@@ -10,7 +10,7 @@ use bytes::BytesMut;
 use super::Ticket;
 use crate::config::Retry;
 use crate::engine::link::{Link, Wake, remember};
-use crate::engine::{ConnectionEvent, Item};
+use crate::engine::{ConnectionEvent, TopologyItem};
 use crate::error::{Error, Result};
 use crate::message::Message;
 use crate::topology::{QueueName, StreamOffset};
@@ -191,7 +191,7 @@ impl Consumer {
             || self.retry.has_run_out(&link.recovery, link.now);
         let retrying = self.started && (self.options.resubscribe || !hopeless);
         if self.started {
-            let item = Item::Consumer(self.options.tag.clone());
+            let item = TopologyItem::Consumer(self.options.tag.clone());
             link.emit(ConnectionEvent::NotRestored { item, cause: cause.clone(), retrying });
         }
         if retrying {

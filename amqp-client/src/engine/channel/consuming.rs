@@ -2,18 +2,22 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::task::{Poll, Waker};
+use std::time::Duration;
 
 use amqp_protocol::{Content, Encoder, Method, ReplyCode, basic};
 use tokio::time::Instant;
 
 use super::consumer::{ConsumeOptions, Consumer, Received, Stage};
 use super::settling::{FETCHED, Origin};
-use super::{Channel, Link, Purpose, Settlement, Ticket};
+use super::{Channel, Link, Mode, Purpose, Settlement, Ticket};
 use crate::config::Retry;
 use crate::engine::validate::check_method;
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
 use crate::topology::QueueName;
+
+/// No probe foresees every refusal, and each one closes the channel for its other users too.
+const AFTER_REFUSAL: Duration = Duration::from_secs(30);
 
 /// Which consumers outlive an interruption.
 #[derive(Clone, Copy, PartialEq)]
@@ -73,6 +77,10 @@ impl Consumers {
             .any(|c| c.options.resubscribe && c.started && !c.stopping && c.stage != Stage::Done)
     }
 
+    pub fn any_reads_a_stream(&self) -> bool {
+        self.all.values().any(|consumer| consumer.stream.is_some())
+    }
+
     pub fn was_restoring(&self, cause: &Error) -> bool {
         self.all.values().any(|consumer| consumer.started && is_to_blame(consumer, cause))
     }
@@ -89,9 +97,10 @@ impl Consumers {
                 consumer.finish(Some(cause), link);
             } else if is_to_blame(consumer, cause) {
                 consumer.not_restored(cause, link);
+                consumer.retry.due = link.now + AFTER_REFUSAL;
             } else {
                 // One that is failing keeps its clock, whatever else closes its channel.
-                if consumer.stage == Stage::Active || cause.kind() != ErrorKind::ChannelClosed {
+                if consumer.stage == Stage::Active {
                     consumer.retry = Retry::new(link.now);
                 }
                 consumer.wait(link);
@@ -136,8 +145,12 @@ impl Channel {
         }
         options.queue = link.record.handle(&options.queue.get());
         let mut consumer = Consumer::new(options, link);
-        if consumer.stream.is_some() && consumer.options.no_ack {
-            return Err(Error::invalid("a stream cannot be consumed with no_ack"));
+        if consumer.stream.is_some()
+            && (consumer.options.no_ack || self.options.mode == Mode::Transactions)
+        {
+            return Err(Error::invalid(
+                "a stream cannot be consumed with no_ack, or in transactions",
+            ));
         }
         let request = Method::from(consumer.request());
         check_method(&request)?;
@@ -333,6 +346,11 @@ impl Channel {
         Ok(())
     }
 
+    /// The time allowed for restoring a consumer counts from the reconnect, not from the loss.
+    pub(in crate::engine) fn restart_consumer_clocks(&mut self, now: Instant) {
+        self.consumers.all.values_mut().for_each(|consumer| consumer.retry = Retry::new(now));
+    }
+
     pub(in crate::engine) fn waiting_consumers(
         &self,
     ) -> impl Iterator<Item = (u64, Instant, &QueueName)> {
@@ -344,7 +362,7 @@ impl Channel {
     pub(in crate::engine) fn queue_probed(
         &mut self,
         serial: u64,
-        found: Result<()>,
+        found: Result<u32>,
         link: &mut Link,
     ) {
         let Some(consumer) =
@@ -352,7 +370,14 @@ impl Channel {
         else {
             return;
         };
-        match found {
+        let vacant = found.and_then(|consumers| match consumers {
+            1.. if consumer.options.exclusive => Err(Error::new(
+                ErrorKind::ConsumerCancelled,
+                "the queue has another consumer, and this one is exclusive",
+            )),
+            _ => Ok(()),
+        });
+        match vacant {
             // A user who may consume a queue need not be allowed to look for it.
             Err(cause)
                 if cause.code() != Some(ReplyCode::ACCESS_REFUSED)

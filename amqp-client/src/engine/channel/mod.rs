@@ -27,7 +27,7 @@ pub(crate) use requests::Reply;
 use requests::{Pending, Purpose, Transaction};
 use settling::Deliveries;
 pub(crate) use settling::Ticket;
-pub use settling::{Settled, Settlement};
+pub use settling::{SettleOutcome, Settlement};
 
 use super::feed::Feed;
 use super::{Key, Link, Phase, Wake, closed};
@@ -67,7 +67,7 @@ pub(crate) struct Channel {
     pub watched: bool,
     pub returns: Feed<Message>,
     /// Why something that was accepted may not have arrived, for `close` to report.
-    pub doubt: Option<Error>,
+    doubt: Option<Error>,
     key: Key,
     options: ChannelOptions,
 
@@ -167,6 +167,14 @@ impl Channel {
     /// Why the channel has ended, once it has.
     pub fn ended(&self) -> Option<Error> {
         self.failure.clone().filter(|_| self.wire == Wire::Off || !self.closing)
+    }
+
+    /// What `close` has to report: a loss that nothing else has told the user of.
+    pub fn take_doubt(&mut self) -> Option<Error> {
+        let unheard = self.confirms.unheard.take();
+        self.doubt
+            .take()
+            .or(unheard.map(|e| e.causing(e.kind(), "a publish whose receipt was dropped failed")))
     }
 
     pub fn close(&mut self, link: &mut Link) {

@@ -18,9 +18,24 @@ const YIELD_EVERY: usize = 256 << 10;
 static NO_PROPERTIES: LazyLock<basic::Properties<'static>> = LazyLock::new(basic::Properties::new);
 
 pub(crate) struct Envelope<'a> {
-    pub exchange: &'a str,
-    pub routing_key: &'a str,
-    pub message: Message,
+    exchange: &'a [u8],
+    routing_key: &'a [u8],
+    message: Message,
+}
+
+impl<'a> Envelope<'a> {
+    #[inline]
+    pub fn new(
+        exchange: &'a impl AsRef<[u8]>,
+        routing_key: &'a impl AsRef<[u8]>,
+        message: impl Into<Message>,
+    ) -> Self {
+        Self {
+            exchange: exchange.as_ref(),
+            routing_key: routing_key.as_ref(),
+            message: message.into(),
+        }
+    }
 }
 
 pub(crate) enum Attempt {
@@ -146,8 +161,8 @@ impl Channel {
 #[inline]
 fn write(
     number: u16,
-    exchange: &str,
-    routing_key: &str,
+    exchange: &[u8],
+    routing_key: &[u8],
     message: &Message,
     link: &mut Link,
 ) -> Result<()> {

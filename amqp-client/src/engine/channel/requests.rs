@@ -55,6 +55,11 @@ impl Channel {
         self.flush_settlements(link);
         let request = match request {
             Method::TxCommit(_) | Method::TxRollback(_) => self.end_transaction(request),
+            Method::BasicRecover(_) if self.consumers.any_reads_a_stream() => {
+                return Err(Error::invalid(
+                    "recover would skip messages of this channel's stream consumer",
+                ));
+            }
             Method::BasicRecover(_) => {
                 self.void_deliveries(link);
                 request
@@ -200,9 +205,11 @@ impl Channel {
                     }));
             }
         }
-        let succeeded =
-            sent.into_iter().take_while(|method| Some(method.info().id) != cause.method());
-        succeeded.for_each(|method| link.record.observe(method, None));
+        // Of several that could be to blame only the last is left out, so that none that took effect
+        // is. One that did not shows up as not restored.
+        let blamed = sent.iter().rposition(|method| Some(method.info().id) == cause.method());
+        sent.truncate(blamed.unwrap_or(usize::MAX));
+        sent.into_iter().for_each(|method| link.record.observe(method, None));
 
         let Transaction { has_work, broken, .. } = mem::take(&mut self.transaction);
         let aborted =

@@ -7,7 +7,7 @@ use amqp_protocol::basic;
 use super::{Channel, Link, Mode, Wire};
 use crate::engine::closed;
 use crate::engine::ledger::Ledger;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// What to do with a delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub enum Settlement {
 /// What came of settling a delivery. None of these calls for action, so it may be ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Settled {
+pub enum SettleOutcome {
     /// The settlement goes out with the next write.
     Queued,
     /// Nothing was sent: a cumulative settlement covered the delivery, or it needs none.
@@ -83,17 +83,32 @@ impl Deliveries {
 
 impl Channel {
     #[inline]
+    pub fn is_void(&self, ticket: Ticket) -> bool {
+        ticket.epoch != self.deliveries.epoch || self.wire != Wire::Open
+    }
+
+    #[inline]
     pub fn settle(
         &mut self,
         ticket: Ticket,
         settlement: Settlement,
         link: &mut Link,
-    ) -> Result<Settled> {
-        if ticket.epoch != self.deliveries.epoch || self.wire != Wire::Open {
+    ) -> Result<SettleOutcome> {
+        if self.is_void(ticket) {
             return match &self.failure {
                 Some(failure) => Err(failure.clone()),
                 None if self.closing => Err(closed("channel")),
-                None => Ok(Settled::Stale),
+                None => {
+                    // What else the transaction holds may rest on this message being consumed.
+                    if self.options.mode == Mode::Transactions && settlement != Settlement::Requeue
+                    {
+                        let cause = "a delivery settled in the transaction had already gone back to its queue";
+                        self.transaction
+                            .broken
+                            .get_or_insert(Error::new(ErrorKind::TransactionAborted, cause));
+                    }
+                    Ok(SettleOutcome::Stale)
+                }
             };
         }
         Ok(self.settle_tag(ticket.tag, settlement, link))
@@ -106,10 +121,10 @@ impl Channel {
         ticket: Ticket,
         settlement: Settlement,
         link: &mut Link,
-    ) -> Result<Settled> {
+    ) -> Result<SettleOutcome> {
         let consumer = self.deliveries.unsettled.get_mut(ticket.tag).map(|origin| origin.consumer);
         let settled = self.settle(ticket, settlement, link)?;
-        if let (Settled::Queued, Some(consumer)) = (settled, consumer) {
+        if let (SettleOutcome::Queued, Some(consumer)) = (settled, consumer) {
             self.settle_range(consumer, 0, ticket.tag, settlement, link);
         }
         Ok(settled)
@@ -136,8 +151,10 @@ impl Channel {
         tag: u64,
         mut settlement: Settlement,
         link: &mut Link,
-    ) -> Settled {
-        let Some(origin) = self.deliveries.unsettled.remove(tag) else { return Settled::Already };
+    ) -> SettleOutcome {
+        let Some(origin) = self.deliveries.unsettled.remove(tag) else {
+            return SettleOutcome::Already;
+        };
         if let Some(offset) = origin.stream_offset {
             // A stream only counts credit, and before 3.13 a nack there closes the connection.
             if mem::replace(&mut settlement, Settlement::Ack) == Settlement::Requeue {
@@ -151,7 +168,7 @@ impl Channel {
             link.settling.push(self.key);
             link.wake_driver();
         }
-        Settled::Queued
+        SettleOutcome::Queued
     }
 
     /// Writes the settlements made since the last write or request. Acks below the oldest unsettled

@@ -16,6 +16,13 @@ pub(super) enum Reason {
     DeliveryLimit,
 }
 
+/// A dead letter on its way. With the at-least-once strategy it waits until it is taken.
+pub(super) struct Letter {
+    message: Message,
+    keys: Vec<Vec<u8>>,
+    taken_by: Vec<String>,
+}
+
 impl Model {
     pub(super) fn dead_letter(
         &mut self,
@@ -32,20 +39,38 @@ impl Model {
             keys = vec![key.into()];
             headers.remove("CC");
         }
-        let targets = self.route(&exchange, &keys, &headers);
         let mut message =
             message.with_origin(&exchange, keys.first().map_or(&[][..], Vec::as_slice));
         let properties = message.properties_mut();
         (properties.headers, properties.expiration) = (Some(headers), None);
 
+        let mut letter = Letter { message, keys, taken_by: Vec::new() };
+        if !self.offer(&mut letter) && settings.quorum && settings.holds_dead_letters {
+            self.held_letters.push(letter);
+        }
+    }
+
+    pub(super) fn offer_held_letters(&mut self) {
+        let mut held = std::mem::take(&mut self.held_letters);
+        held.retain_mut(|letter| !self.offer(letter));
+        self.held_letters.splice(..0, held);
+    }
+
+    /// Returns whether it has a route, and every queue on that has taken it.
+    fn offer(&mut self, Letter { message, keys, taken_by }: &mut Letter) -> bool {
+        let targets = self.route(&message.exchange().to_string_lossy(), keys, &message.headers());
         // A message may come back to a queue only if a consumer had a hand in the round trip.
         let deaths = message.deaths();
         let automatic = || deaths.iter().take_while(|death| death.reason != DeathReason::Rejected);
-        for target in
-            targets.iter().filter(|&target| !automatic().any(|death| death.queue == *target))
-        {
-            self.enqueue(target, message.clone(), keys.clone());
+        for target in &targets {
+            let is_cycle = automatic().any(|death| death.queue == *target);
+            if !taken_by.contains(target)
+                && (is_cycle || self.enqueue(target, message.clone(), keys.clone()))
+            {
+                taken_by.push(target.clone());
+            }
         }
+        !targets.is_empty() && targets.iter().all(|target| taken_by.contains(target))
     }
 }
 

@@ -38,6 +38,7 @@ pub(super) struct Model {
     connections: BTreeMap<ConnectionId, Connection>,
     /// Queues that may have something to deliver, expire or drop.
     stirred: BTreeSet<String>,
+    held_letters: Vec<dead_letter::Letter>,
     now: Instant,
     last_id: u64,
 }
@@ -53,6 +54,7 @@ impl Default for Model {
             queues: BTreeMap::new(),
             connections: BTreeMap::new(),
             stirred: BTreeSet::new(),
+            held_letters: Vec::new(),
             now: Instant::now(),
             last_id: 0,
         }
@@ -82,8 +84,14 @@ impl Model {
     }
 
     fn settle_down(&mut self) {
-        while let Some(name) = self.stirred.pop_first() {
-            self.run_queue(&name);
+        loop {
+            while let Some(name) = self.stirred.pop_first() {
+                self.run_queue(&name);
+            }
+            self.offer_held_letters();
+            if self.stirred.is_empty() {
+                return;
+            }
         }
     }
 }

@@ -23,6 +23,7 @@ pub(super) struct Settings {
     pub max_priority: Option<u64>,
     pub dead_letter_exchange: Option<String>,
     pub dead_letter_key: Option<String>,
+    pub holds_dead_letters: bool,
     pub delivery_limit: Option<u64>,
     pub single_active: bool,
 }
@@ -67,8 +68,9 @@ impl Settings {
                 (b"x-dead-letter-routing-key", Some(key)) => {
                     settings.dead_letter_key = Some(key.to_owned())
                 }
-                // Nothing is lost between two queues in one process, so both strategies hold.
-                (b"x-dead-letter-strategy", Some("at-least-once" | "at-most-once")) => {}
+                (b"x-dead-letter-strategy", Some(how @ ("at-least-once" | "at-most-once"))) => {
+                    settings.holds_dead_letters = how == "at-least-once";
+                }
                 (b"x-single-active-consumer", _) if value.as_bool().is_some() => {
                     settings.single_active = value == true.into()
                 }
