@@ -77,12 +77,10 @@ fn dump(path: &Path, output: Output, out: &mut impl Write) -> Result<(), Box<dyn
 fn describe(frame: &Frame<'_>) -> String {
     match frame {
         Frame::Method { method, .. } => format!("{method:?}"),
-        Frame::Header { header, .. } => {
-            match basic::Properties::decode(header.properties.as_bytes()) {
-                Ok(properties) => format!("header body_size={} {properties:?}", header.body_size),
-                Err(_) => format!("{header:?}"),
-            }
-        }
+        Frame::Header { header, .. } => match basic::Properties::try_from(header.properties) {
+            Ok(properties) => format!("header body_size={} {properties:?}", header.body_size),
+            Err(_) => format!("{header:?}"),
+        },
         Frame::Body { data, .. } => {
             let more = if data.len() > 80 { "..." } else { "" };
             format!(

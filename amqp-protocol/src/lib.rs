@@ -11,8 +11,7 @@ mod values;
 mod wire;
 
 pub use framing::{
-    Assembler, Command, Content, ContentHeader, Decoder, EncodedProperties, Encoder, Frame, Limits,
-    ProtocolHeader,
+    Assembler, Command, Content, ContentHeader, Decoder, Encoder, Frame, Limits, ProtocolHeader,
 };
 pub use generated::classes::*;
 pub use generated::constants;
@@ -23,5 +22,5 @@ pub use values::{
 };
 pub use wire::{
     AnyMethod, AnyProperties, Buffer, DecodeError, DecodeErrorKind, Direction, EncodeError,
-    MethodId, MethodInfo,
+    EncodedProperties, MethodId, MethodInfo,
 };

@@ -2,9 +2,9 @@ use alloc::borrow::Cow;
 use alloc::vec::Vec;
 use core::mem;
 
-use super::{EncodedProperties, Encoder, Frame};
+use super::{Encoder, Frame};
 use crate::generated::method::Method;
-use crate::wire::{AnyMethod, DecodeError, DecodeErrorKind, Reader};
+use crate::wire::{AnyMethod, DecodeError, DecodeErrorKind, EncodedProperties, Reader};
 
 /// A body's buffer may be this many times the bytes received, and never more than announced.
 const GROWTH: usize = 16;
@@ -123,7 +123,7 @@ impl Assembler {
         self.due = Due::Method;
         let (method, bytes) = self.scratch.split_at(self.method_length);
         let method =
-            Method::decode(Reader::new(&method[7..method.len() - 1], u8::MAX), |method| method)?;
+            Method::decode(Reader::validated(&method[7..method.len() - 1]), |method| method)?;
         let properties = EncodedProperties { class_id: self.class_id, bytes };
         Ok(Some(Command { method, content: Some(Content { properties, body }) }))
     }

@@ -1,10 +1,8 @@
-use core::fmt;
-
 use super::Limits;
 use crate::generated::method::validate_properties;
-use crate::values::ByteStr;
 use crate::wire::{
-    AnyProperties, Buffer, DecodeError, DecodeErrorKind, EncodeError, Reader, Sink, Writer,
+    AnyProperties, Buffer, DecodeError, DecodeErrorKind, EncodeError, EncodedProperties, Reader,
+    Writer,
 };
 
 /// The frame between a method and its body.
@@ -35,16 +33,6 @@ impl<'a> ContentHeader<'a> {
     }
 }
 
-/// A property list that has been validated, and is still in wire form.
-///
-/// Forward it as it is, or read it with
-/// [`basic::Properties::decode(list.as_bytes())`](crate::basic::Properties::decode).
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct EncodedProperties<'a> {
-    pub(super) class_id: u16,
-    pub(super) bytes: &'a [u8],
-}
-
 impl<'a> EncodedProperties<'a> {
     /// Validates a stored property list of the given class.
     #[inline]
@@ -71,25 +59,5 @@ impl<'a> EncodedProperties<'a> {
     #[inline]
     pub fn as_bytes(&self) -> &'a [u8] {
         self.bytes
-    }
-}
-
-impl AnyProperties for EncodedProperties<'_> {
-    #[inline]
-    fn class_id(&self) -> u16 {
-        self.class_id
-    }
-
-    #[inline]
-    fn write(&self, writer: &mut Writer<impl Sink>) -> Result<(), EncodeError> {
-        writer.raw(self.bytes);
-        Ok(())
-    }
-}
-
-impl fmt::Debug for EncodedProperties<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let bytes = ByteStr::from(self.bytes);
-        f.debug_tuple("EncodedProperties").field(&self.class_id).field(&bytes).finish()
     }
 }

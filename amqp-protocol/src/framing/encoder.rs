@@ -64,14 +64,19 @@ impl Encoder {
         write_header(writer, channel, sizes.1, properties, body.len() as u64)?;
         if inline > 0 {
             write_plain(writer, FRAME_BODY, channel, body);
-            return Ok(());
+        } else {
+            self.append_body(out, channel, body);
         }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn append_body(&self, out: &mut impl Buffer, channel: u16, body: &[u8]) {
         for (before, piece, after) in self.body_frames(channel, body) {
             out.append(&before);
             out.append(piece);
             out.append(&[after]);
         }
-        Ok(())
     }
 
     /// Appends a message's method and header only. Send [`body_frames`](Self::body_frames) next.

@@ -9,7 +9,7 @@ mod limits;
 mod protocol_header;
 
 pub use assembler::{Assembler, Command, Content};
-pub use content_header::{ContentHeader, EncodedProperties};
+pub use content_header::ContentHeader;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use frame::Frame;

@@ -7,4 +7,3 @@ mod table;
 pub use byte_str::ByteStr;
 pub use scalars::{Decimal, DeliveryMode, Timestamp};
 pub use table::{Entries, FieldArray, FieldTable, FieldValue, Items};
-pub(crate) use table::{Width, width_of};

@@ -5,13 +5,14 @@
 
 use super::DecodeErrorKind::{self, TooDeep, TrailingBytes, Truncated, UnassignedBits, UnknownTag};
 use super::{DecodeError, MethodId};
-use crate::values::{ByteStr, FieldTable, Timestamp, Width, width_of};
+use crate::values::{ByteStr, FieldTable, Timestamp};
 
 type Field = &'static str;
 
 pub(crate) struct Reader<'a> {
     rest: &'a [u8],
-    max_depth: u8,
+    /// `None` if the tables have been validated before.
+    max_depth: Option<u8>,
 }
 
 /// Which properties are present. The first is the highest bit.
@@ -33,7 +34,12 @@ impl Flags {
 impl<'a> Reader<'a> {
     #[inline(always)]
     pub fn new(bytes: &'a [u8], max_depth: u8) -> Self {
-        Self { rest: bytes, max_depth }
+        Self { rest: bytes, max_depth: Some(max_depth) }
+    }
+
+    #[inline(always)]
+    pub fn validated(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes, max_depth: None }
     }
 
     #[inline(always)]
@@ -100,8 +106,9 @@ impl<'a> Reader<'a> {
     pub fn table(&mut self, field: Field) -> Result<FieldTable<'a>, DecodeError> {
         let length = self.long(field)?;
         let entries = self.take(length as usize, field)?;
-        validate::<true>(entries, 1, self.max_depth)
-            .map_err(|e| DecodeError::in_field(e, field))?;
+        if let Some(limit) = self.max_depth {
+            validate::<true>(entries, 1, limit).map_err(|e| DecodeError::in_field(e, field))?;
+        }
         Ok(FieldTable::validated(entries))
     }
 
@@ -139,8 +146,13 @@ impl<'a> FieldTable<'a> {
     }
 }
 
-/// Walks a table (`KEYED`) or an array once. The depth limit is a `u8`, which bounds the stack.
-fn validate<const KEYED: bool>(bytes: &[u8], depth: u16, limit: u8) -> Result<(), DecodeErrorKind> {
+/// Walks a table (`KEYED`) or an array once, and returns its length. The depth limit is a `u8`, which
+/// bounds the stack.
+fn validate<const KEYED: bool>(
+    bytes: &[u8],
+    depth: u16,
+    limit: u8,
+) -> Result<usize, DecodeErrorKind> {
     if depth > limit.into() {
         return Err(TooDeep(limit));
     }
@@ -151,20 +163,26 @@ fn validate<const KEYED: bool>(bytes: &[u8], depth: u16, limit: u8) -> Result<()
         }
         let tag = *bytes.get(at).ok_or(Truncated)?;
         at += 1;
-        match width_of(tag) {
-            Width::Fixed(width) => at += usize::from(width),
-            Width::Unknown => return Err(UnknownTag(tag)),
-            width => {
-                let (length, rest) = bytes[at..].split_first_chunk().ok_or(Truncated)?;
-                let inner = rest.get(..u32::from_be_bytes(*length) as usize).ok_or(Truncated)?;
-                at += 4 + inner.len();
-                match width {
-                    Width::Table => validate::<true>(inner, depth + 1, limit)?,
-                    Width::Array => validate::<false>(inner, depth + 1, limit)?,
-                    _ => {}
-                }
-            }
-        }
+        // Branches, not a table of widths: headers repeat from message to message, and a predicted
+        // branch keeps the next entry from waiting for a load.
+        at += match tag {
+            b'S' | b'x' => 4 + sized(&bytes[at..])?.len(),
+            b'I' | b'i' | b'f' => 4,
+            b'l' | b'L' | b'd' | b'T' => 8,
+            b't' | b'b' | b'B' => 1,
+            b's' | b'u' | b'U' => 2,
+            b'D' => 5,
+            b'V' => 0,
+            b'F' => 4 + validate::<true>(sized(&bytes[at..])?, depth + 1, limit)?,
+            b'A' => 4 + validate::<false>(sized(&bytes[at..])?, depth + 1, limit)?,
+            _ => return Err(UnknownTag(tag)),
+        };
     }
-    if at == bytes.len() { Ok(()) } else { Err(Truncated) }
+    if at == bytes.len() { Ok(at) } else { Err(Truncated) }
+}
+
+#[inline(always)]
+fn sized(bytes: &[u8]) -> Result<&[u8], DecodeErrorKind> {
+    let (length, rest) = bytes.split_first_chunk().ok_or(Truncated)?;
+    rest.get(..u32::from_be_bytes(*length) as usize).ok_or(Truncated)
 }

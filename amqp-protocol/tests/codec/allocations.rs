@@ -41,7 +41,7 @@ fn decoding_a_delivery_and_reading_its_headers_allocates_nothing() {
             if let Some(content) =
                 assembler.push(frame).unwrap().and_then(|command| command.content)
             {
-                let properties = basic::Properties::decode(content.properties.as_bytes()).unwrap();
+                let properties = basic::Properties::try_from(content.properties).unwrap();
                 read += properties.headers.unwrap().iter().map(black_box).count();
             }
         }

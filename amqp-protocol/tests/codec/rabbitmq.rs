@@ -128,7 +128,7 @@ fn every_command_holds_what_the_broker_meant() {
     for frame in frames.into_iter().skip(1) {
         if let Some(Command { method, content }) = assembler.push(frame).unwrap() {
             let content = content.map(|Content { properties, body }| {
-                let properties = basic::Properties::decode(properties.as_bytes()).unwrap();
+                let properties = basic::Properties::try_from(properties).unwrap();
                 (properties.into_owned(), body.into_owned())
             });
             received.push((method.into_owned(), content));

@@ -35,8 +35,7 @@ pub fn ours(work: Work, count: u64) -> Result<()> {
                 let (mut rest, mut seen) = (black_box(&wire[..]), 0);
                 while let Ok(Some((frame, size))) = &Frame::decode(rest, &limits) {
                     if let (true, Frame::Header { header, .. }) = (read, black_box(frame))
-                        && let Ok(properties) =
-                            &basic::Properties::decode(header.properties.as_bytes())
+                        && let Ok(properties) = &basic::Properties::try_from(header.properties)
                         && let Some(headers) = &black_box(properties).headers
                     {
                         for entry in headers {

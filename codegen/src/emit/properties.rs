@@ -65,7 +65,10 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
                 /// Decodes a property list: the flags, then the values that they announce.
                 #[inline]
                 pub fn decode(bytes: &#lifetime [u8]) -> Result<Self, DecodeError> {
-                    let mut reader = Reader::new(bytes, u8::MAX);
+                    Self::read(Reader::new(bytes, u8::MAX))
+                }
+                #[inline(always)]
+                fn read(mut reader: Reader<#lifetime>) -> Result<Self, DecodeError> {
                     let flags = reader.flags(#count)?;
                     #(let #locals = if flags.has(#positions) { Some(#reads) } else { None };)*
                     reader.end()?;
@@ -79,6 +82,19 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
                 fn validate_values(flags: Flags, reader: &mut Reader<'_>) -> Result<(), DecodeError> {
                     #(if flags.has(#positions) { let _ = #reads; })*
                     Ok(())
+                }
+            }
+        },
+        quote! {
+            /// Reads what a content header holds. It fails only if that is of another class.
+            impl<'a> TryFrom<EncodedProperties<'a>> for Properties #named {
+                type Error = DecodeError;
+                #[inline]
+                fn try_from(encoded: EncodedProperties<'a>) -> Result<Self, DecodeError> {
+                    match encoded.class_id {
+                        CLASS_ID => Self::read(Reader::validated(encoded.bytes)),
+                        other => Err(DecodeError::new(DecodeErrorKind::UnknownContentClass(other))),
+                    }
                 }
             }
         },

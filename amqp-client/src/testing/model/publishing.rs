@@ -29,9 +29,8 @@ impl Model {
     ) -> Outcome {
         let mut message = Message::new(content.body.into_owned())
             .with_origin(&publish.exchange, &publish.routing_key);
-        *message.properties_mut() = basic::Properties::decode(content.properties.as_bytes())
-            .unwrap_or_default()
-            .into_owned();
+        *message.properties_mut() =
+            basic::Properties::try_from(content.properties).unwrap_or_default().into_owned();
         if publish.mandatory {
             message = message.mandatory();
         }

@@ -195,7 +195,10 @@ impl<'a> Properties<'a> {
     /// Decodes a property list: the flags, then the values that they announce.
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, DecodeError> {
-        let mut reader = Reader::new(bytes, u8::MAX);
+        Self::read(Reader::new(bytes, u8::MAX))
+    }
+    #[inline(always)]
+    fn read(mut reader: Reader<'a>) -> Result<Self, DecodeError> {
         let flags = reader.flags(14)?;
         let the_content_type = if flags.has(0) {
             Some(reader.shortstr("basic.content-type")?)
@@ -337,6 +340,18 @@ impl<'a> Properties<'a> {
             let _ = reader.shortstr("basic.cluster-id")?;
         }
         Ok(())
+    }
+}
+
+/// Reads what a content header holds. It fails only if that is of another class.
+impl<'a> TryFrom<EncodedProperties<'a>> for Properties<'a> {
+    type Error = DecodeError;
+    #[inline]
+    fn try_from(encoded: EncodedProperties<'a>) -> Result<Self, DecodeError> {
+        match encoded.class_id {
+            CLASS_ID => Self::read(Reader::validated(encoded.bytes)),
+            other => Err(DecodeError::new(DecodeErrorKind::UnknownContentClass(other))),
+        }
     }
 }
 

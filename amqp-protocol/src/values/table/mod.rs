@@ -11,7 +11,6 @@ use alloc::borrow::Cow;
 
 pub use array::{FieldArray, Items};
 pub use field_table::{Entries, FieldTable};
-pub(crate) use tags::{Width, width_of};
 pub use value::FieldValue;
 
 /// The validated contents of a table or an array, without the leading length.

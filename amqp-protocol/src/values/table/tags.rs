@@ -3,42 +3,6 @@
 use super::{Encoded, FieldArray, FieldTable, FieldValue};
 use crate::values::{Decimal, Timestamp};
 
-/// How much follows a tag.
-#[derive(Clone, Copy)]
-pub(crate) enum Width {
-    Fixed(u8),
-    Bytes,
-    Array,
-    Table,
-    Unknown,
-}
-
-/// A look-up instead of a jump, since tags vary too much for the branch predictor.
-#[inline]
-pub(crate) fn width_of(tag: u8) -> Width {
-    const WIDTHS: [Width; 256] = {
-        let mut widths = [Width::Unknown; 256];
-        let mut tag = 0;
-        while tag < 256 {
-            widths[tag] = match tag as u8 {
-                b'V' => Width::Fixed(0),
-                b't' | b'b' | b'B' => Width::Fixed(1),
-                b's' | b'u' | b'U' => Width::Fixed(2),
-                b'I' | b'i' | b'f' => Width::Fixed(4),
-                b'D' => Width::Fixed(5),
-                b'l' | b'L' | b'd' | b'T' => Width::Fixed(8),
-                b'S' | b'x' => Width::Bytes,
-                b'A' => Width::Array,
-                b'F' => Width::Table,
-                _ => Width::Unknown,
-            };
-            tag += 1;
-        }
-        widths
-    };
-    WIDTHS[usize::from(tag)]
-}
-
 #[inline(always)]
 fn fixed<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
     let (bytes, after) = rest.split_first_chunk()?;
