@@ -134,3 +134,17 @@ fn a_delivery_by_hand_shows_how_it_was_settled() {
     drop(delivery);
     assert_eq!(probe.settlement(), Some(Settlement::Requeue));
 }
+
+#[tokio::test]
+async fn its_own_limits_hold() {
+    let (broker, _, publisher) = start().await;
+    says(
+        &publisher.publish("", "q", vec![0; (16 << 20) + 1]).await.unwrap().await.unwrap_err(),
+        "406",
+    );
+    for number in 0..10_001 {
+        drop(publisher.publish("", "nowhere", number.to_string()).await.unwrap());
+    }
+    assert_eq!(publisher.wait_for_confirms().await.unwrap_err().unconfirmed().unwrap().unknown, 1);
+    assert_eq!((broker.published().len(), broker.published()[0].text().unwrap()), (10_000, "1"));
+}

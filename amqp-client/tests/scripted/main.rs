@@ -7,6 +7,7 @@ mod confirms;
 mod connecting;
 mod consumers;
 mod hostile;
+mod limits;
 mod reconnecting;
 mod settling;
 #[path = "../support/mod.rs"]

@@ -61,6 +61,10 @@ impl Books {
     }
 }
 
+fn is_transactional(seed: u64) -> bool {
+    seed.is_multiple_of(4)
+}
+
 async fn settle_at_random<M>(
     seed: u64,
     channel: Channel<M>,
@@ -113,6 +117,8 @@ async fn settle_at_random<M>(
                 peer.serve(channel.recover()).await.unwrap();
                 books.replay(&peer.served);
                 (books.unsettled, buffered) = Default::default();
+                // Acking a voided delivery would abort a transaction.
+                held.retain(|_| !is_transactional(seed));
             }
             1 | 2 => {
                 peer.serve(commit(&channel)).await;
@@ -137,7 +143,7 @@ async fn merging_never_settles_more_or_later_than_the_user_did() {
     let mut merged = 0;
     for seed in 0..200 {
         let (connection, mut peer) = connected(Config::new()).await;
-        if seed % 4 == 0 {
+        if is_transactional(seed) {
             let channel = peer.serve(connection.tx_channel()).await.unwrap();
             settle_at_random(seed, channel, peer, async |channel| channel.commit().await.unwrap())
                 .await;

@@ -3,7 +3,13 @@ use crate::{SMALL, overlay};
 #[test]
 fn each_mistake_gets_file_line_and_cause() {
     let deep = "<doc>".repeat(10_000);
+    let long = "n".repeat(1000);
+    let properties: String =
+        (0..150).map(|n| format!("<field name='p{n}' type='octet'/>")).collect();
+    let properties = properties + "</class>";
     let cases = [
+        ("note", &*long, 7, "up to 100 ASCII letters"),
+        ("</class>", &properties, 10, "can have 15 properties"),
         ("</method>\n<method", "</metod>\n<method", 8, "malformed XML"),
         ("</amqp>", "", 1, "<amqp> never ends"),
         ("</amqp>", "</amqp><amqp/>", 11, "a second root"),
@@ -56,4 +62,10 @@ fn no_truncation_of_a_spec_is_accepted() {
     for length in 0..SMALL.len() {
         assert!(overlay.parse_spec(&SMALL.as_bytes()[..length]).is_err(), "{length}");
     }
+}
+
+#[test]
+fn an_endless_file_is_refused() {
+    let message = overlay().read_spec("/dev/zero".as_ref()).unwrap_err().to_string();
+    assert_eq!(message, "/dev/zero: the file is over the limit of 16 MiB");
 }

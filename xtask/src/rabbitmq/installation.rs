@@ -76,8 +76,13 @@ impl Installation {
 
     pub(super) fn program(&self, program: &Path) -> Command {
         let Some(root) = &self.chroot else { return Command::new(program) };
-        let mut command = Command::new("chroot");
-        command.arg(root).arg(program);
+        // RabbitMQ measures memory through /proc. Only this command sees the mount.
+        let mut command = Command::new("unshare");
+        command
+            .arg(format!("--mount-proc={}", root.join("proc").display()))
+            .arg("chroot")
+            .arg(root)
+            .arg(program);
         command
     }
 }
