@@ -37,7 +37,7 @@ async fn demo() -> Result<(), BoxError> {
     let about = connection.server_info();
     let [product, version] =
         ["product", "version"].map(|key| about.properties.get_str(key).unwrap_or_default());
-    println!("connected to {} {}", product.escape_debug(), version.escape_debug());
+    println!("connected to {}", format!("{product} {version}").trim().escape_debug());
 
     let [orders, billing, dead] =
         ["orders", "billing", "dead"].map(|name| format!("demo-{}.{name}", std::process::id()));

@@ -20,6 +20,8 @@ pub fn install(what: &str, package: &str, elsewhere: &str) -> Result<()> {
     let apt = |arguments: &[&str]| {
         let mut command = Command::new("apt-get");
         command.env("DEBIAN_FRONTEND", "noninteractive").stdin(Stdio::null()).stdout(io::stderr());
+        // These keep the package from starting its own broker, which would listen on every address.
+        command.env("SYSTEMD_OFFLINE", "1").env("RUNLEVEL", "1");
         run(command.arg("-qq").args(arguments))
     };
     // One unreachable source fails the update, and the install may well work all the same.

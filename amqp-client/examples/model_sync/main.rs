@@ -1,7 +1,8 @@
 //! Mirrors a table of one SQLite database into another, through events.
 //!
 //! `model_sync source DB CHANGES` makes that many random changes and publishes them.
-//! `model_sync mirror DB` applies them until it is stopped. Kill it at any point and start it again.
+//! `model_sync mirror DB` applies them until it is stopped. Kill it at any point and start it
+//! again.
 
 mod mirror;
 mod source;

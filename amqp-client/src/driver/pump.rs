@@ -195,7 +195,8 @@ impl Pump<'_> {
         else {
             return Ok(false);
         };
-        // Deadlines mostly move later, so the timer is left to fire early rather than reset each time.
+        // Deadlines mostly move later, so the timer is left to fire early rather than reset each
+        // time.
         if next < self.timer.deadline() || self.timer.is_elapsed() {
             self.timer.as_mut().reset(next);
         }

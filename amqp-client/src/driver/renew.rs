@@ -13,7 +13,8 @@ use crate::error::{Error, ErrorKind};
 const SHORTEST_WAIT: Duration = Duration::from_millis(100);
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
 
-/// The provider is the user's code, so it gets a task of its own, which ends with the result's drop.
+/// The provider is the user's code, so it gets a task of its own, which ends with the result's
+/// drop.
 pub(super) fn start(
     shared: &Arc<Shared>,
     config: &Config,

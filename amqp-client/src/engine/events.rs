@@ -34,7 +34,8 @@ pub enum ConnectionEvent {
         /// Why the previous attempt, or the link, failed.
         cause: Error,
     },
-    /// The connection is back, with all that was not reported as [`NotRestored`](Self::NotRestored).
+    /// The connection is back, with all that was not reported as
+    /// [`NotRestored`](Self::NotRestored).
     Recovered,
     /// One item could not be restored. The others are not affected.
     #[non_exhaustive]

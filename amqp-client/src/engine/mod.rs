@@ -16,7 +16,7 @@ mod validate;
 use std::mem;
 use std::task::Waker;
 
-use amqp_protocol::{Assembler, Encoder, Frame, ReplyCode, connection};
+use amqp_protocol::{Assembler, Encoder, FieldTable, Frame, ReplyCode, connection};
 use slab::Slab;
 use tokio::time::Instant;
 
@@ -266,6 +266,13 @@ impl Engine {
         self.assemblers = Vec::new();
         self.link.reset(phase);
     }
+}
+
+/// The broker treats tables that differ only in their order as the same.
+fn sorted(table: &FieldTable<'_>) -> FieldTable<'static> {
+    let mut entries: Vec<_> = table.iter().collect();
+    entries.sort_by(|(a, _), (b, _)| a.cmp(b));
+    entries.into_iter().collect()
 }
 
 pub(crate) fn closed(what: &str) -> Error {

@@ -14,7 +14,8 @@ pub(crate) struct Batch {
     bytes: Vec<u8>,
     bodies: Vec<(usize, Bytes)>,
     unwritten_bodies: usize,
-    /// The write position: how many `bodies` are done, and how much of `bytes` and of the next body.
+    /// The write position: how many `bodies` are done, and how much of `bytes` and of the next
+    /// body.
     bodies_written: usize,
     bytes_written: usize,
     body_written: usize,

@@ -278,8 +278,6 @@ fn bound(
     key: &ByteStr<'_>,
     arguments: &FieldTable<'_>,
 ) -> Bound {
-    let mut entries: Vec<_> = arguments.iter().collect();
-    entries.sort_by(|(a, _), (b, _)| a.cmp(b));
-    let arguments = FieldTable::from_iter(entries).as_bytes().to_vec();
+    let arguments = super::sorted(arguments).as_bytes().to_vec();
     Bound { target: kind(text(target)), source: text(source), key: text(key), arguments }
 }

@@ -36,7 +36,8 @@ impl Connection {
         OpenChannel::new(self.shared().clone(), Mode::Plain)
     }
 
-    /// Opens a channel in confirm mode: the way to publish without losing messages. Await the result.
+    /// Opens a channel in confirm mode: the way to publish without losing messages. Await the
+    /// result.
     pub fn publisher(&self) -> OpenChannel<mode::Confirms> {
         OpenChannel::new(self.shared().clone(), Mode::Confirms)
     }

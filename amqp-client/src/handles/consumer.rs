@@ -17,8 +17,8 @@ const DELIVERIES_PER_BUDGET: u8 = 4;
 
 /// A stream of deliveries, which carries on across reconnects.
 ///
-/// It ends with `None` after a [`cancel`](Self::cancel) or a close. If it ends for any other reason,
-/// it first yields an error that says why, such as
+/// It ends with `None` after a [`cancel`](Self::cancel) or a close. If it ends for any other
+/// reason, it first yields an error that says why, such as
 /// [`ConsumerCancelled`](crate::ErrorKind::ConsumerCancelled).
 ///
 /// It keeps its channel and connection open. Dropping it cancels it, and requeues the deliveries
@@ -62,7 +62,8 @@ impl Consumer {
         self.lease.in_time("cancelling a consumer", stopped).await
     }
 
-    /// Whether the broker is delivering to it now. It is not during an outage, or once it has ended.
+    /// Whether the broker is delivering to it now. It is not during an outage, or once it has
+    /// ended.
     pub fn is_active(&self) -> bool {
         self.lease.with(|channel, _| channel.consumer_is_active(self.serial))
     }

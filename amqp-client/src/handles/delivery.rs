@@ -95,7 +95,8 @@ impl Acker {
     /// Whether the message has already gone back to its queue, as after a reconnect. Handling it
     /// would then be work done twice.
     pub fn is_stale(&self) -> bool {
-        matches!(&self.0, Route::Channel(lease, ticket) if lease.with(|channel, _| channel.is_void(*ticket)))
+        let Route::Channel(lease, ticket) = &self.0 else { return false };
+        lease.with(|channel, _| channel.is_void(*ticket))
     }
 
     /// See [`Delivery::ack`].

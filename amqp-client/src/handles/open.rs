@@ -33,7 +33,8 @@ impl<M> OpenChannel<M> {
 }
 
 impl OpenChannel<mode::Confirms> {
-    /// Sets how many publishes may await their confirm before `publish` waits. The default is 10,000.
+    /// Sets how many publishes may await their confirm before `publish` waits. The default is
+    /// 10,000.
     pub fn max_unconfirmed(mut self, publishes: usize) -> Self {
         self.options.max_unconfirmed = publishes.max(1);
         self

@@ -56,7 +56,8 @@ impl Publisher {
     /// Waits until every publish so far has its verdict.
     ///
     /// It fails if any publish has failed since the last call, whether its receipt was awaited or
-    /// dropped. The error is that of the first, with [the counts](crate::Error::unconfirmed) of all.
+    /// dropped. The error is that of the first, with [the counts](crate::Error::unconfirmed) of
+    /// all.
     ///
     /// Cancel-safe: the failures are kept for the next call.
     pub async fn wait_for_confirms(&self) -> Result<()> {

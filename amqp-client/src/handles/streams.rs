@@ -35,8 +35,8 @@ impl Stream for ConnectionEvents {
 
 /// A stream of the mandatory messages that matched no queue. It ends with its channel.
 ///
-/// It holds 1,024. If more come before it is read, it yields one [`Lagged`](ErrorKind::Lagged) error
-/// with their number, and goes on.
+/// It holds 1,024. If more come before it is read, it yields one [`Lagged`](ErrorKind::Lagged)
+/// error with their number, and goes on.
 #[derive(Debug)]
 pub struct Returns(pub(super) Subscription<Message>);
 

@@ -32,7 +32,8 @@ impl<M> Channel<M> {
         self.call(exchange::Delete { exchange: name.into(), ..Default::default() }).await.map(drop)
     }
 
-    /// Deletes an exchange that nothing is bound to. Otherwise the broker closes the channel with 406.
+    /// Deletes an exchange that nothing is bound to. Otherwise the broker closes the channel with
+    /// 406.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn delete_exchange_if_unused(&self, name: &str) -> Result<()> {

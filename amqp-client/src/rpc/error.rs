@@ -20,7 +20,8 @@ pub enum RpcError {
         /// Its explanation, with control characters escaped.
         text: String,
     },
-    /// The link or channel went while the call was out, and its reply with it. It may have been carried out.
+    /// The link or channel went while the call was out, and its reply with it. It may have been
+    /// carried out.
     ConnectionLost(Error),
     /// The call is malformed or its body cannot be encoded. Nothing was sent.
     Invalid(String),

@@ -110,7 +110,7 @@ async fn log_in(
             }
             Ok(other) => return Err(unexpected(&other)),
             Err(error) if error.code() == Some(ReplyCode::ACCESS_REFUSED) => {
-                let hint = "check the user and password; `guest` may only connect from the broker's own host";
+                let hint = "check the user and password; `guest` works on localhost only";
                 return Err(error.hint(ErrorKind::Authentication, hint));
             }
             Err(error) => return Err(error),

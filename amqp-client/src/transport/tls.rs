@@ -1,4 +1,5 @@
-//! TLS by rustls. The crypto provider is always passed, since a program that links two has no default.
+//! TLS by rustls. The crypto provider is always passed, since a program that links two has no
+//! default.
 
 use std::fs::File;
 use std::io::Read;

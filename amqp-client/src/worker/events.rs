@@ -29,7 +29,8 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// Binds the queue to an exchange for one type of event, and handles it.
     ///
     /// Any minor version is accepted, and so is an event that states no version. Another major
-    /// version goes to a route of its own, or to [`other_version`](Self::other_version), or is parked.
+    /// version goes to a route of its own, or to [`other_version`](Self::other_version), or is
+    /// parked.
     pub fn event<E: Event + DeserializeOwned + Send + 'static>(
         mut self,
         exchange: &str,

@@ -215,7 +215,8 @@ impl Station {
     }
 
     fn report(&self, message: &Message, attempt: u32, failure: &Failure, action: Action) {
-        tracing::warn!(queue = ?self.queue, attempt, ?action, "{}", ByteStr::from(failure.to_string()));
+        let escaped = ByteStr::from(failure.to_string());
+        tracing::warn!(queue = ?self.queue, attempt, ?action, "{escaped}");
         let report = Report { queue: &self.queue, message, attempt, failure, action };
         if let Some(hook) = &self.hook {
             let _ = catch_unwind(AssertUnwindSafe(|| hook(&report)));

@@ -1,7 +1,7 @@
 //! Handlers for queues, with retries, parking and graceful shutdown. Needs the `worker` feature.
 //!
-//! A [`Router`] picks the handler, a [`Subscription`] puts it on a queue, and a [`Worker`] runs them.
-//! Every handler is an `async fn(Request<T>, State) -> Result<R, BoxError>`:
+//! A [`Router`] picks the handler, a [`Subscription`] puts it on a queue, and a [`Worker`] runs
+//! them. Every handler is an `async fn(Request<T>, State) -> Result<R, BoxError>`:
 //!
 //! | it returns | the message is |
 //! |---|---|

@@ -36,7 +36,8 @@ pub(super) struct Parts {
 #[derive(Clone, Copy, Debug)]
 pub struct Raw;
 
-/// What a body can be decoded as: [`Raw`], or with the `json` feature any type that is `Deserialize`.
+/// What a body can be decoded as: [`Raw`], or with the `json` feature any type that is
+/// `Deserialize`.
 pub trait Payload: sealed::Decode + Send + 'static {}
 
 pub(super) mod sealed {
@@ -75,8 +76,8 @@ impl<T> Request<T> {
         context::publish(&self.parts.surroundings.publisher, exchange, routing_key, message.into())
     }
 
-    /// With [`Guarantee::Manual`](super::Guarantee::Manual), takes over the settling of the message.
-    /// Otherwise, and the second time, it gives `None`.
+    /// With [`Guarantee::Manual`](super::Guarantee::Manual), takes over the settling of the
+    /// message. Otherwise, and the second time, it gives `None`.
     ///
     /// If the handler fails having dropped or requeued the acker, the message is retried as usual.
     pub fn take_acker(&self) -> Option<Acker> {

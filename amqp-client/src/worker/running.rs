@@ -88,9 +88,9 @@ impl RunningWorker {
         }
     }
 
-    /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes their
-    /// acks, and ends the subscriptions. What was fetched ahead is requeued. The flush
-    /// can take up to the [`close_timeout`](crate::Config::close_timeout) more.
+    /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes
+    /// their acks, and ends the subscriptions. What was fetched ahead is requeued. The flush can
+    /// take up to the [`close_timeout`](crate::Config::close_timeout) more.
     ///
     /// Cancel-safe: the worker stays stopped, and calling it again finishes the job.
     pub async fn shutdown(&self, grace: Duration) -> Result<(), WorkerError> {

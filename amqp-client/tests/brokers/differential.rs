@@ -63,7 +63,8 @@ impl Run {
                     3 => declared.dead_letter_to("").dead_letter_key(&self.broker.name("dead")),
                     _ => declared,
                 };
-                // The counts in the reply can overtake an earlier requeue, so they are not compared.
+                // The counts in the reply can overtake an earlier requeue, so they are not
+                // compared.
                 (
                     format!("{declared:?}"),
                     channel.declare_queue(declared).await.map(|_| String::new()),

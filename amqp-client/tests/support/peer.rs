@@ -162,7 +162,8 @@ impl Peer {
         method
     }
 
-    /// All that the client sends until it has nothing left to do, which is when a paused clock moves.
+    /// All that the client sends until it has nothing left to do, which is when a paused clock
+    /// moves.
     pub async fn heard(&mut self) -> Vec<Method<'static>> {
         let mut methods = Vec::new();
         while let Ok(Some((_, method))) = timeout(Duration::from_millis(1), self.read()).await {

@@ -35,7 +35,8 @@ pub struct Content<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Assembler {
     due: Due,
-    /// The pending method's frame, then its properties. They are kept encoded, which reuses one buffer.
+    /// The pending method's frame, then its properties. They are kept encoded, which reuses one
+    /// buffer.
     scratch: Vec<u8>,
     method_length: usize,
     class_id: u16,

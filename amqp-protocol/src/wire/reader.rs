@@ -146,8 +146,8 @@ impl<'a> FieldTable<'a> {
     }
 }
 
-/// Walks a table (`KEYED`) or an array once, and returns its length. The depth limit is a `u8`, which
-/// bounds the stack.
+/// Walks a table (`KEYED`) or an array once, and returns its length. The depth limit is a `u8`,
+/// which bounds the stack.
 fn validate<const KEYED: bool>(
     bytes: &[u8],
     depth: u16,

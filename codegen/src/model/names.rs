@@ -14,9 +14,11 @@ const MAX_NAME_BYTES: usize = 100;
 pub(super) const TAKEN_MODULES: &str = "alloc bytes constants core framing generated values wire";
 
 /// Names that the generated class files use unqualified.
-pub(super) const TAKEN_TYPES: &str = "AnyMethod AnyProperties Buffer ByteStr DecodeError DecodeErrorKind Default \
-    DeliveryMode Direction EncodeError EncodedProperties Err FieldTable Flags From Into Method MethodId MethodInfo None Ok \
-    Option Properties Reader ReplyCode Request Result Sink Some T Timestamp TryFrom Writer";
+pub(super) const TAKEN_TYPES: &str = "\
+    AnyMethod AnyProperties Buffer ByteStr DecodeError DecodeErrorKind Default DeliveryMode \
+    Direction EncodeError EncodedProperties Err FieldTable Flags From Into Method MethodId \
+    MethodInfo None Ok Option Properties Reader ReplyCode Request Result Sink Some T Timestamp \
+    TryFrom Writer";
 
 const KEYWORDS: &str = "abstract as async await become box break const continue do dyn else enum \
     extern false final fn for gen if impl in let loop macro match move mut override priv pub ref \

@@ -20,7 +20,8 @@ const TLS_PARAMETERS: [&str; 6] = [
 ];
 
 impl Config {
-    /// Reads `amqp[s]://user:password@host:port,host:port/vhost?name=value`. Every part is optional.
+    /// Reads `amqp[s]://user:password@host:port,host:port/vhost?name=value`. Every part is
+    /// optional.
     ///
     /// The parameters are `heartbeat` (seconds), `connection_timeout` (milliseconds),
     /// `channel_max`, `frame_max`, `auth_mechanism` (repeatable), and with `amqps`: `cacertfile`,

@@ -4,11 +4,10 @@ use std::collections::VecDeque;
 use std::mem;
 use std::task::{Poll, Waker};
 
-use amqp_protocol::FieldTable;
-
 use super::requests::unknown;
 use crate::engine::ledger::Ledger;
 use crate::engine::link::{Link, Wake, remember};
+use crate::engine::sorted;
 use crate::error::{Error, ErrorKind, Result, Unconfirmed};
 use crate::message::Message;
 
@@ -230,10 +229,9 @@ impl Kept {
     fn has_properties_of(&self, returned: &Message) -> bool {
         let [ours, theirs] = [&self.message, returned].map(|message| {
             let mut properties = message.properties();
-            let headers = properties.headers.take().unwrap_or_default();
-            let mut entries: Vec<_> = headers.iter().filter(|(name, _)| *name != "BCC").collect();
-            entries.sort_by(|(a, _), (b, _)| a.cmp(b));
-            (properties, FieldTable::from_iter(entries))
+            let mut headers = sorted(&properties.headers.take().unwrap_or_default());
+            headers.remove("BCC");
+            (properties, headers)
         });
         ours == theirs
     }

@@ -1,7 +1,7 @@
 //! One channel, as the user sees it. It outlives the numbers that it has on the wire.
 //!
-//! After every change, [`Channel::advance`] compares what the channel should be with what the broker
-//! has been told, and sends the one request that brings them closer. Opening, subscribing,
+//! After every change, [`Channel::advance`] compares what the channel should be with what the
+//! broker has been told, and sends the one request that brings them closer. Opening, subscribing,
 //! cleaning up after a dropped handle and recovering are all that same step.
 
 mod confirms;

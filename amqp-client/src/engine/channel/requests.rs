@@ -205,8 +205,8 @@ impl Channel {
                     }));
             }
         }
-        // Of several that could be to blame only the last is left out, so that none that took effect
-        // is. One that did not shows up as not restored.
+        // Of several that could be to blame only the last is left out, so that none that took
+        // effect is. One that did not shows up as not restored.
         let blamed = sent.iter().rposition(|method| Some(method.info().id) == cause.method());
         sent.truncate(blamed.unwrap_or(usize::MAX));
         sent.into_iter().for_each(|method| link.record.observe(method, None));

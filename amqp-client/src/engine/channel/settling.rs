@@ -102,7 +102,7 @@ impl Channel {
                     // What else the transaction holds may rest on this message being consumed.
                     if self.options.mode == Mode::Transactions && settlement != Settlement::Requeue
                     {
-                        let cause = "a delivery settled in the transaction had already gone back to its queue";
+                        let cause = "a delivery settled in the transaction was already requeued";
                         self.transaction
                             .broken
                             .get_or_insert(Error::new(ErrorKind::TransactionAborted, cause));
