@@ -9,6 +9,7 @@ use crate::protocol::ByteStr;
 use crate::{Message, Publisher, Result};
 
 /// Carries the id when the `correlation_id` property is taken, as it is in a call.
+#[cfg(feature = "worker")]
 pub(crate) const HEADER: &str = "x-correlation-id";
 
 tokio::task_local! {

@@ -121,6 +121,10 @@ async fn every_way_to_connect_works() {
             anonymous.unwrap();
         }
         crate::examples::run("tls", &with_identity, &[]).await.succeeded();
+        let no_ca = format!("amqps://localhost:{tls_port}?certfile={cert}&keyfile={key}");
+        let system_roots =
+            crate::examples::example("tls", &no_ca, &[]).env("SSL_CERT_FILE", &ca).output().await;
+        assert!(system_roots.unwrap().status.success());
 
         for (config, hint) in [
             (plain().credentials("guest", "hunter2"), "check the user and password"),
