@@ -32,6 +32,10 @@ fn per_second(rate: f64) -> String {
 pub fn print(row: &Row, all: &[Series]) -> bool {
     println!("\n{}", row.name);
     for series in all {
+        if series.runs.is_empty() {
+            println!("  {:<14}STALLED in every run", series.contender);
+            continue;
+        }
         let rates = || series.runs.iter().map(|run| run.rate);
         let range = format!(
             "{} to {}",

@@ -17,7 +17,8 @@ use crate::{codec, floor};
 
 /// Against the minimal peer, each contender gets as many messages as it moves in this time.
 const RUN_SECONDS: f64 = 0.7;
-const RABBITMQ_MESSAGES: u64 = 200_000;
+/// Few enough that the slowest client ends well within the deadline, so that a miss is a stall.
+const RABBITMQ_MESSAGES: u64 = 100_000;
 const DEADLINE: Duration = Duration::from_secs(20);
 const QUEUE: &str = "bench";
 
