@@ -171,6 +171,10 @@ impl Error {
         self.clone().edit(|e| (e.kind, e.message) = (kind, format!("{what}: {}", e.message)))
     }
 
+    pub(crate) fn leaving_unknown(&self, what: &str) -> Self {
+        self.causing(ErrorKind::OutcomeUnknown, format!("the outcome of {what} is unknown"))
+    }
+
     pub(crate) fn hint(self, kind: ErrorKind, hint: impl fmt::Display) -> Self {
         self.edit(|e| (e.kind, e.message) = (kind, format!("{} ({hint})", e.message)))
     }

@@ -100,7 +100,7 @@ impl Link {
 
     pub(super) fn reset(&mut self, phase: Phase) {
         (self.phase, self.blocked, self.driver, self.unsent_answers) = (phase, None, None, 0);
-        self.outbox.reset(Encoder::new(0));
+        self.outbox = Outbox::new(Encoder::new(0));
         self.numbers.clear();
         self.settling.clear();
         self.starved.clear();

@@ -30,6 +30,7 @@ pub(crate) use heartbeat::{Heartbeat, Pulse};
 pub(crate) use inbound::refusal;
 pub(crate) use link::{Link, Phase, Wake};
 pub(crate) use outbox::Batch;
+use outbox::Outbox;
 pub(crate) use record::Entry;
 pub(crate) use validate::{check_callable, check_table};
 
@@ -216,7 +217,7 @@ impl Engine {
     /// A socket has finished its handshake. Channels wait until the topology is replayed.
     pub fn link_established(&mut self, info: ServerInfo, now: Instant) {
         self.channels.iter_mut().for_each(|(_, channel)| channel.restart_consumer_clocks(now));
-        self.link.outbox.reset(Encoder::new(info.frame_max));
+        self.link.outbox = Outbox::new(Encoder::new(info.frame_max));
         self.link.info = info;
         self.link.phase = Phase::Replaying;
     }

@@ -75,10 +75,6 @@ impl Outbox {
         Self { batch: Batch::default(), encoder }
     }
 
-    pub fn reset(&mut self, encoder: Encoder) {
-        *self = Self::new(encoder);
-    }
-
     #[inline]
     pub fn len(&self) -> usize {
         self.batch.len()

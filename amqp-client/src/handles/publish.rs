@@ -98,7 +98,7 @@ impl TxChannel {
     pub async fn commit(&self) -> Result<()> {
         match self.lease.request(|| tx::Commit.into()).await {
             Err(late) if late.kind() == ErrorKind::Timeout => {
-                Err(late.causing(ErrorKind::OutcomeUnknown, "the outcome of the commit is unknown"))
+                Err(late.leaving_unknown("the commit"))
             }
             outcome => outcome.map(drop),
         }

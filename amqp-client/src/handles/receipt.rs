@@ -5,16 +5,16 @@ use std::task::{Context, Poll, ready};
 use tokio::time::Sleep;
 
 use crate::driver::Lease;
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 
 /// The broker's verdict on one publish. Await it: `Ok` means that the broker has taken
 /// responsibility for the message.
 ///
 /// | error kind | meaning |
 /// |---|---|
-/// | [`Nacked`](ErrorKind::Nacked) | a queue refused the message |
-/// | [`Returned`](ErrorKind::Returned) | it was mandatory and matched no queue |
-/// | [`OutcomeUnknown`](ErrorKind::OutcomeUnknown) | the link or channel went first, or the [deadline](crate::Config::request_timeout) passed |
+/// | [`Nacked`](crate::ErrorKind::Nacked) | a queue refused the message |
+/// | [`Returned`](crate::ErrorKind::Returned) | it was mandatory and matched no queue |
+/// | [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown) | the link or channel went first, or the [deadline](crate::Config::request_timeout) passed |
 ///
 /// A return is matched to its publish by exchange, key and content. Among identical messages in
 /// flight, the right number are reported as returned, but not necessarily the right ones.
@@ -53,9 +53,7 @@ impl Future for Receipt {
         let limit = lease.shared.request_timeout;
         ready!(deadline.get_or_insert_with(|| lease.shared.timer(limit)).as_mut().poll(cx));
         let late = lease.shared.timed_out(limit, "waiting for its confirm");
-        Poll::Ready(Err(
-            late.causing(ErrorKind::OutcomeUnknown, "the outcome of the publish is unknown")
-        ))
+        Poll::Ready(Err(late.leaving_unknown("the publish")))
     }
 }
 

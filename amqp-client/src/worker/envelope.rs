@@ -104,13 +104,14 @@ pub(super) fn without_headers(message: &Message) -> Message {
 #[inline]
 pub(super) fn open(message: &mut Message, queue: &str) -> u32 {
     // Retries come through the default exchange, which spares other messages the look-up.
-    if !message.exchange().is_empty()
-        || message.headers().get_str(QUEUE) != Some(queue)
-        || message.headers().get_i64(FORMAT) != Some(1)
-    {
+    if !message.exchange().is_empty() {
         return 1;
     }
-    let stored = message.headers().into_owned();
+    let stored = message.headers();
+    if stored.get_str(QUEUE) != Some(queue) || stored.get_i64(FORMAT) != Some(1) {
+        return 1;
+    }
+    let stored = stored.into_owned();
     let bytes = |name| stored.get(name).and_then(|value| value.as_bytes().map(<[u8]>::to_vec));
     *message = mem::take(message)
         .with_origin(bytes(EXCHANGE).unwrap_or_default(), bytes(ROUTING_KEY).unwrap_or_default());

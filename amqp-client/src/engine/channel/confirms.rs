@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::mem;
 use std::task::{Poll, Waker};
 
-use super::requests::unknown;
 use crate::engine::ledger::Ledger;
 use crate::engine::link::{Link, Wake, remember};
 use crate::engine::sorted;
@@ -165,7 +164,9 @@ impl Confirms {
                     self.last_tag += 1;
                     self.in_flight.push(self.last_tag, publish);
                 }
-                Err(error) => self.decide(publish, Some(&unknown("the publish", &error)), link),
+                Err(error) => {
+                    self.decide(publish, Some(&error.leaving_unknown("the publish")), link)
+                }
             }
         }
     }

@@ -6,7 +6,6 @@ use amqp_protocol::{MethodId, ReplyCode, basic, channel};
 use tokio::time::Instant;
 
 use super::consuming::Comeback;
-use super::requests::unknown;
 use super::{Channel, Link, Phase, Wire};
 use crate::engine::ConnectionEvent;
 use crate::error::{Error, ErrorKind};
@@ -80,7 +79,7 @@ impl Channel {
     fn interrupt(&mut self, cause: &Error, comeback: Comeback, link: &mut Link) {
         self.fail_requests(cause, link);
         if mem::take(&mut self.unproven) {
-            self.doubt = Some(unknown("publishes made without confirms", cause));
+            self.doubt = Some(cause.leaving_unknown("publishes made without confirms"));
         }
         // The broker does not say which message it refused, so none is resent after one was.
         let poisoned = cause.method() == Some(basic::Publish::INFO.id)
@@ -93,10 +92,10 @@ impl Channel {
         if self.options.resend && comeback != Comeback::None && !poisoned {
             self.confirms.hold_for_resend();
         } else if !self.confirms.is_idle() {
-            let error = unknown("the publish", cause);
+            let error = cause.leaving_unknown("the publish");
             self.confirms.fail_all(&error, link);
             if self.closing {
-                self.doubt = Some(unknown("unconfirmed publishes", cause));
+                self.doubt = Some(cause.leaving_unknown("unconfirmed publishes"));
             }
         }
         self.confirms.restart_numbering();

@@ -200,7 +200,7 @@ impl Channel {
                 self.reply =
                     Some(Err(match (self.transaction.refused_commit.take(), pending.request) {
                         (Some(refused), _) => refused,
-                        (None, Method::TxCommit(_)) => unknown("the commit", cause),
+                        (None, Method::TxCommit(_)) => cause.leaving_unknown("the commit"),
                         _ => cause.clone(),
                     }));
             }
@@ -216,8 +216,4 @@ impl Channel {
             || cause.causing(ErrorKind::TransactionAborted, "the open transaction was lost");
         self.transaction.broken = broken.or_else(|| has_work.then(aborted));
     }
-}
-
-pub(super) fn unknown(what: &str, cause: &Error) -> Error {
-    cause.causing(ErrorKind::OutcomeUnknown, format!("the outcome of {what} is unknown"))
 }
