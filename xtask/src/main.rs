@@ -20,35 +20,45 @@ usage: cargo xtask COMMAND
   chaos [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
                                   move messages through a cluster that keeps failing
 
-XTASK_RABBITMQ names the RabbitMQ installation to launch.";
+demo, test, broker, bench and chaos take --broker 4.3, 4.0 or 3.10 to pick the RabbitMQ. They exit
+with 3 if that version cannot be installed. Without it they launch the installation that
+XTASK_RABBITMQ names, or else the system's.";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> =
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
-    let result = match arguments[..] {
-        [] | ["help"] | [.., "--help" | "-h"] => {
+    let mut words: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let series = match broker::take_option(&mut words) {
+        Ok(series) => series,
+        Err(error) => return commands::fail(&error, 2),
+    };
+    let result = match (&words[..], series) {
+        ([] | ["help"] | [.., "--help" | "-h"], _) => {
             println!("{USAGE}");
             Ok(())
         }
-        ["regen"] => spec::regen(None),
-        ["regen", "--spec", file] => spec::regen(Some(file)),
-        ["regen", "--check"] => spec::check(None),
-        ["regen", "--check", "--spec", file] | ["regen", "--spec", file, "--check"] => {
+        (["regen"], None) => spec::regen(None),
+        (["regen", "--spec", file], None) => spec::regen(Some(file)),
+        (["regen", "--check"], None) => spec::check(None),
+        (["regen", "--check", "--spec", file] | ["regen", "--spec", file, "--check"], None) => {
             spec::check(Some(file))
         }
-        ["spec-diff", a, b] => return spec::diff(a, b),
-        ["broker"] => broker::run(),
-        ["test"] => test::run(None),
-        ["test", filter] => test::run(Some(filter)),
-        ["demo"] => delegated::demo(),
-        ["demo", "--rabbitmq"] => delegated::demo_on_rabbitmq(),
-        ["bench", ref rest @ ..] => delegated::bench(rest),
-        ["chaos", ref rest @ ..] => delegated::chaos(rest),
+        (["spec-diff", a, b], None) => return spec::diff(a, b),
+        (["broker"], _) => broker::run(series),
+        (["test"], _) => test::run(None, series),
+        (["test", filter], _) => test::run(Some(filter), series),
+        (["demo"], None) => delegated::demo(),
+        (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(series),
+        (["bench", rest @ ..], _) => delegated::bench(rest, series),
+        (["chaos", rest @ ..], _) => delegated::chaos(rest, series),
         _ => {
             eprintln!("error: cannot make sense of {arguments:?}\n\n{USAGE}");
             return ExitCode::from(2);
         }
     };
-    result.map_or_else(|error| commands::fail(&error, 1), |()| ExitCode::SUCCESS)
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<broker::Unavailable>() => commands::fail(&error, 3),
+        Err(error) => commands::fail(&error, 1),
+    }
 }

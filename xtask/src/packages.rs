@@ -4,31 +4,60 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{env, io};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use crate::process::run;
 
+/// Whether this is Debian, or a system like it.
+pub fn has_apt() -> bool {
+    Path::new("/usr/bin/apt-get").exists()
+}
+
+/// Whether this program runs as root.
+pub fn is_root() -> bool {
+    Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n")
+}
+
 /// Installs a Debian package when running as root, and otherwise says how to get it.
 pub fn install(what: &str, package: &str, elsewhere: &str) -> Result<()> {
-    if !Path::new("/usr/bin/apt-get").exists() {
+    if !has_apt() {
         bail!("{what} is not installed. Install it with: {elsewhere}");
     }
-    if !Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n") {
+    if !is_root() {
         bail!("{what} is not installed. Install it with: sudo apt-get install {package}");
     }
     eprintln!("{what} is not installed: installing Debian's {package}, since this runs as root");
-    let apt = |arguments: &[&str]| {
-        let mut command = Command::new("apt-get");
-        command.env("DEBIAN_FRONTEND", "noninteractive").stdin(Stdio::null()).stdout(io::stderr());
-        // These keep the package from starting its own broker, which would listen on every address.
-        command.env("SYSTEMD_OFFLINE", "1").env("RUNLEVEL", "1");
-        run(command.arg("-qq").args(arguments))
+    update();
+    apt(&["install", "--yes", "--no-install-recommends", package])
+}
+
+/// The mirror of Debian's archive that apt is set up for.
+pub fn debian_mirror() -> Result<String> {
+    let listed = || {
+        let query = ["indextargets", "--format", "$(REPO_URI)", "Label: Debian"];
+        let output = Command::new("apt-get").args(query).output().ok()?;
+        String::from_utf8(output.stdout).ok()?.lines().next().map(str::to_owned)
     };
-    // One unreachable source fails the update, and the install may well work all the same.
+    let after_update = || {
+        update();
+        listed()
+    };
+    listed().or_else(after_update).context("none of apt's sources is Debian's archive")
+}
+
+fn update() {
+    // One unreachable source fails the update, and the others may well be enough.
     if let Err(error) = apt(&["update"]) {
         eprintln!("warning: {error}");
     }
-    apt(&["install", "--yes", "--no-install-recommends", package])
+}
+
+fn apt(arguments: &[&str]) -> Result<()> {
+    let mut command = Command::new("apt-get");
+    command.env("DEBIAN_FRONTEND", "noninteractive").stdin(Stdio::null()).stdout(io::stderr());
+    // These keep the package from starting its own broker, which would listen on every address.
+    command.env("SYSTEMD_OFFLINE", "1").env("RUNLEVEL", "1");
+    run(command.arg("-qq").args(arguments))
 }
 
 /// The install command on a platform without apt.

@@ -6,11 +6,14 @@ use std::path::Path;
 use anyhow::Result;
 use xtask::packages;
 use xtask::process::{cargo, run as execute};
-use xtask::rabbitmq::Node;
+use xtask::rabbitmq::Series;
+
+use super::broker;
 
 const DEBIAN_SPECS: &str = "/usr/share/amqp/specs";
 
-pub fn run(filter: Option<&str>) -> Result<()> {
+pub fn run(filter: Option<&str>, series: Option<Series>) -> Result<()> {
+    let installation = broker::installation(series)?;
     let mut tests = cargo("test --workspace --all-features --no-fail-fast -- --include-ignored");
     tests.args(filter).env("AMQP_TEST_PYTHON", packages::python_with_pika()?);
 
@@ -27,7 +30,6 @@ pub fn run(filter: Option<&str>) -> Result<()> {
     }
 
     execute(&mut cargo("test --workspace --all-features --no-run"))?;
-    eprintln!("starting a private RabbitMQ");
-    let node = Node::builder().start()?;
-    execute(tests.env("AMQP_TEST_URL", node.url()))
+    let node = broker::start(&installation)?;
+    execute(installation.pass_to(&mut tests).env("AMQP_TEST_URL", node.url()))
 }

@@ -1,9 +1,10 @@
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
+use super::{Series, tree};
 use crate::{packages, process};
 
 /// Names the installation to launch: its folder, or the root of a Debian tree to `chroot` into.
@@ -22,6 +23,7 @@ pub struct Installation {
 impl Installation {
     /// Finds RabbitMQ, and installs it if it is missing and that is possible.
     pub fn find() -> Result<Self> {
+        require_unix()?;
         if let Some(path) = env::var_os(SETTING).filter(|path| !path.is_empty()) {
             let path = std::path::absolute(path)?;
             let found = Self::named(&path);
@@ -33,6 +35,46 @@ impl Installation {
         let elsewhere = packages::native_command("rabbitmq", "rabbitmq-server", "rabbitmq");
         packages::install("RabbitMQ", "rabbitmq-server", &elsewhere)?;
         Self::on_this_system().context("rabbitmq-server is still missing after its install")
+    }
+
+    /// The installation of one series: the system's if that is it, and otherwise a Debian tree.
+    pub fn of(series: Series) -> Result<Self> {
+        require_unix()?;
+        let is_it = |found: &Self| found.series() == Some(series);
+        if let Some(found) = Self::on_this_system().filter(is_it) {
+            return Ok(found);
+        }
+        let (_, suite) = Series::TESTED
+            .into_iter()
+            .find(|(tested, _)| *tested == series)
+            .with_context(|| format!("install it yourself, and set {SETTING} to its folder"))?;
+        let root = tree::of(suite)?;
+        let found = Self::named(&root)
+            .with_context(|| format!("{} has no RabbitMQ: delete it", root.display()))?;
+        if let Some(other) = found.series().filter(|other| *other != series) {
+            eprintln!(
+                "WARNING: Debian's {suite} has moved on: this is RabbitMQ {other}, not {series}"
+            );
+        }
+        Ok(found)
+    }
+
+    /// Has a program that launches its own nodes use this installation.
+    pub fn pass_to<'a>(&self, program: &'a mut Command) -> &'a mut Command {
+        program.env(SETTING, self.chroot.as_ref().unwrap_or(&self.scripts))
+    }
+
+    /// Read from the name of the broker's application folder, such as `plugins/rabbit-4.3.6`.
+    pub fn series(&self) -> Option<Series> {
+        let scripts = match &self.chroot {
+            Some(root) => root.join(DEBIAN_SCRIPTS),
+            None => self.scripts.clone(),
+        };
+        let server = fs::canonicalize(scripts.join("rabbitmq-server")).ok()?;
+        let plugins = fs::read_dir(server.ancestors().nth(2)?.join("plugins")).ok()?;
+        plugins
+            .flatten()
+            .find_map(|plugin| plugin.file_name().to_str()?.strip_prefix("rabbit-")?.parse().ok())
     }
 
     fn named(path: &Path) -> Option<Self> {
@@ -85,4 +127,9 @@ impl Installation {
             .arg(program);
         command
     }
+}
+
+fn require_unix() -> Result<()> {
+    ensure!(cfg!(unix), "launching a private RabbitMQ needs Unix: use WSL for this command");
+    Ok(())
 }

@@ -2,7 +2,10 @@
 
 mod installation;
 mod node;
+mod series;
 mod supervised;
+mod tree;
 
 pub use installation::Installation;
 pub use node::{Node, NodeBuilder, free_port};
+pub use series::Series;

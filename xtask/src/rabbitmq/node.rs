@@ -8,8 +8,8 @@ use std::{fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::Installation;
 use super::supervised::{Supervised, Watchdog};
+use super::{Installation, Series};
 
 const BOOT_LIMIT: Duration = Duration::from_secs(180);
 const ERLANG_FLAGS: &str = "-kernel inet_dist_use_interface {127,0,0,1} -start_epmd false \
@@ -27,12 +27,19 @@ pub fn free_port() -> Result<u16> {
 /// The settings of a node, or of each node of a cluster.
 #[derive(Debug, Default)]
 pub struct NodeBuilder {
+    installation: Option<Installation>,
     config: String,
     plugins: Vec<String>,
     files: Vec<(String, String)>,
 }
 
 impl NodeBuilder {
+    /// Launches this installation, instead of the one that [`Installation::find`] gives.
+    pub fn installation(mut self, installation: &Installation) -> Self {
+        self.installation = Some(installation.clone());
+        self
+    }
+
     /// Adds lines to `rabbitmq.conf`. `$DIR` stands for the folder of [`file`](Self::file).
     pub fn config(mut self, lines: &str) -> Self {
         self.config.extend(lines.lines().map(|line| format!("{}\n", line.trim())));
@@ -58,7 +65,8 @@ impl NodeBuilder {
 
     /// Starts the nodes of one cluster, and waits until all serve.
     pub fn start_cluster(self, size: usize) -> Result<Vec<Node>> {
-        let site = Arc::new(Site::new()?);
+        let installation = self.installation.clone().map_or_else(Installation::find, Ok)?;
+        let site = Arc::new(Site::new(installation)?);
         let mut nodes = Vec::new();
         for index in 0..size {
             let mut node = self.lay_out(&site, index)?;
@@ -100,8 +108,7 @@ struct Site {
 }
 
 impl Site {
-    fn new() -> Result<Self> {
-        let installation = Installation::find()?;
+    fn new(installation: Installation) -> Result<Self> {
         let mapper_port = free_port()?;
         let folder =
             installation.data_folder().join(format!("{}-{mapper_port}", std::process::id()));
@@ -144,6 +151,11 @@ impl Node {
     /// The URL, with the default login.
     pub fn url(&self) -> String {
         format!("amqp://guest:guest@127.0.0.1:{}", self.port)
+    }
+
+    /// The series that the node runs.
+    pub fn series(&self) -> Result<Series> {
+        self.site.installation.series().map_or_else(|| self.ctl(&["version"])?.parse(), Ok)
     }
 
     /// Ends the node with SIGKILL, and keeps its data.

@@ -2,9 +2,8 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 
@@ -23,7 +22,7 @@ impl Watchdog {
 
     fn new(clean_up: &str, argument: &OsStr) -> Result<Self> {
         let mut shell = Command::new("sh");
-        shell.arg("-c").arg(format!("read _; {clean_up}")).arg(argument).process_group(0);
+        in_own_group(&mut shell).arg("-c").arg(format!("read _; {clean_up}")).arg(argument);
         Ok(Self(shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?))
     }
 }
@@ -45,11 +44,15 @@ pub(super) struct Supervised {
 impl Supervised {
     pub fn spawn(command: &mut Command, log: &Path) -> Result<Self> {
         let log = File::options().create(true).append(true).open(log)?;
-        command.process_group(0).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+        in_own_group(command).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         let child =
             command.spawn().with_context(|| format!("cannot run {:?}", command.get_program()))?;
         let watchdog = Watchdog::new(r#"kill -s KILL -- "-$0""#, child.id().to_string().as_ref())?;
         Ok(Self { child, watchdog: Some(watchdog) })
+    }
+
+    pub fn wait(mut self) -> Result<ExitStatus> {
+        Ok(self.child.wait()?)
     }
 
     pub fn has_exited(&mut self) -> bool {
@@ -66,4 +69,12 @@ impl Drop for Supervised {
         self.watchdog = None;
         let _ = self.child.wait();
     }
+}
+
+/// Off Unix this is never reached, as no `Installation` can be had there. It must still compile,
+/// for the commands that launch nothing.
+fn in_own_group(command: &mut Command) -> &mut Command {
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(command, 0);
+    command
 }
