@@ -4,7 +4,7 @@ mod commands;
 
 use std::process::ExitCode;
 
-use commands::{broker, delegated, spec, test};
+use commands::{broker, compat, delegated, spec, test};
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
@@ -14,15 +14,16 @@ usage: cargo xtask COMMAND
   test [FILTER]                   run every test, those on a real RabbitMQ included
   regen [--spec FILE] [--check]   generate amqp-protocol's types, or check that they are current
   spec-diff A B                   list the differences on the wire between two specs
+  compat [source|formats|semver]  check that today's code keeps the promises of each release
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients
   chaos [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
                                   move messages through a cluster that keeps failing
 
-demo, test, broker, bench and chaos take --broker 4.3, 4.0 or 3.10 to pick the RabbitMQ. They exit
-with 3 if that version cannot be installed. Without it they launch the installation that
-XTASK_RABBITMQ names, or else the system's.";
+The commands that launch RabbitMQ take --broker 4.3, 4.0 or 3.10 to pick its version, and exit with
+3 if that cannot be installed. Without it they launch the installation that XTASK_RABBITMQ names,
+or else the system's.";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> =
@@ -47,6 +48,8 @@ fn main() -> ExitCode {
         (["broker"], _) => broker::run(series),
         (["test"], _) => test::run(None, series),
         (["test", filter], _) => test::run(Some(filter), series),
+        (["compat"], _) => compat::run(None, series),
+        (["compat", part], _) => compat::run(Some(part), series),
         (["demo"], None) => delegated::demo(),
         (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(series),
         (["bench", rest @ ..], _) => delegated::bench(rest, series),

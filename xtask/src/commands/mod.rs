@@ -1,4 +1,5 @@
 pub mod broker;
+pub mod compat;
 pub mod delegated;
 pub mod spec;
 pub mod test;

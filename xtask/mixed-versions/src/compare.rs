@@ -1,0 +1,96 @@
+//! The script: what one build writes, the other has to read.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use amqp_client::{Config, Connection, Message, Publisher};
+use anyhow::{Context, Result, ensure};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout, Command};
+use tokio::time::timeout;
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub async fn run(old: &str, new: &str) -> Result<()> {
+    let publisher = Connection::connect(Config::from_env()?).await?.publisher().await?;
+    for queue in ["classic", "quorum"] {
+        for (who, writer, reader) in [("released", old, new), ("new", new, old)] {
+            let what = format!("the {who} worker writes to a {queue} queue, and the other reads");
+            hand_over(&publisher, queue, writer, reader).await.context(what.clone())?;
+            println!("ok: {what}");
+        }
+    }
+    Ok(())
+}
+
+async fn hand_over(publisher: &Publisher, queue: &str, writer: &str, reader: &str) -> Result<()> {
+    let mut writer = Service::start(writer, "writer", queue).await?;
+    let mut reader = Service::start(reader, "reader", queue).await?;
+
+    reader.tell("event").await?;
+    writer.expect(r#"event 7 version 2.5 from Some("shop") in Some("work-1")"#).await?;
+    reader.tell("call a/b{%").await?;
+    reader.expect(r#"reply a/b{% in Some("work-2")"#).await?;
+    reader.tell("call nobody").await?;
+    reader.expect("error 404 no such user").await?;
+
+    for body in ["hopeless", "flaky"] {
+        let job = Message::new(body).header("tenant", "acme").cc(["other"]);
+        publisher.publish(queue, "job.new", job.ttl(Duration::from_secs(900))).await?.await?;
+    }
+    let mut parking = publisher.consume(format!("{queue}.parked")).await?;
+    let next = timeout(PATIENCE, parking.next()).await.context("nothing was parked")?;
+    let (parked, acker) = next.context("the parking queue is gone")??.split();
+    let reason = parked.headers().get_str("x-worker-reason").map(str::to_owned);
+    ensure!(reason.as_deref() == Some("rejected"), "it was parked as {reason:?}");
+    writer.expect("holding the retry").await?;
+
+    // The broker now hands the reader the retry as the writer made it.
+    writer.stop().await?;
+    let as_published = format!(
+        r#"from {queue} job.new, ttl Some("900000"), tenant Some("acme"), CC true, envelope left false"#
+    );
+    reader.expect(&format!("flaky: attempt 3 {as_published}")).await?;
+    publisher.publish("", queue, parked).await?.await?;
+    acker.ack()?;
+    reader.expect(&format!("hopeless: attempt 1 {as_published}")).await?;
+    parking.cancel().await?;
+    reader.stop().await
+}
+
+struct Service {
+    process: Child,
+    output: Lines<BufReader<ChildStdout>>,
+}
+
+impl Service {
+    async fn start(program: &str, role: &str, queue: &str) -> Result<Self> {
+        let mut command = Command::new(program);
+        command.args([role, queue]).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let mut process = command.kill_on_drop(true).spawn()?;
+        let output = BufReader::new(process.stdout.take().context("no output")?).lines();
+        let mut service = Self { process, output };
+        service.expect("ready").await.with_context(|| format!("the {role} did not start"))?;
+        Ok(service)
+    }
+
+    async fn tell(&mut self, command: &str) -> Result<()> {
+        let input = self.process.stdin.as_mut().context("no input")?;
+        Ok(input.write_all(format!("{command}\n").as_bytes()).await?)
+    }
+
+    async fn expect(&mut self, wanted: &str) -> Result<()> {
+        let line = timeout(PATIENCE, self.output.next_line()).await;
+        let line = line.with_context(|| format!("nothing came instead of {wanted:?}"))??;
+        let line = line.unwrap_or("(the process has ended)".into());
+        ensure!(line == wanted, "\nexpected: {wanted}\n     got: {line}");
+        Ok(())
+    }
+
+    /// The end of its input has it settle what it can, and leave.
+    async fn stop(mut self) -> Result<()> {
+        let status = timeout(PATIENCE, self.process.wait()).await.context("it did not stop")??;
+        ensure!(status.success(), "it ended with {status}");
+        Ok(())
+    }
+}
