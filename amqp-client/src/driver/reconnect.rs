@@ -5,6 +5,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::Shared;
 use crate::config::{Config, Host, Retry};
+use crate::engine::dialect::is_connection_limit;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::{self, Session};
 
@@ -60,9 +61,7 @@ impl Dialer {
             }
             let refused =
                 matches!(cause.code(), Some(ReplyCode::ACCESS_REFUSED | ReplyCode::NOT_ALLOWED));
-            // A connection limit is refused with the same code, and passes.
-            let is_limit = cause.broker_text().is_some_and(|text| text.contains("is reached"));
-            refusals = if refused && !is_limit { refusals + 1 } else { 0 };
+            refusals = if refused && !is_connection_limit(&cause) { refusals + 1 } else { 0 };
             self.retry.fail(policy, Instant::now());
         }
         Err(cause.causing(cause.kind(), format!("gave up after {attempts} attempts")))

@@ -9,6 +9,7 @@ use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use super::Key;
+use super::dialect::Dialect;
 use super::events::{ConnectionEvent, ServerInfo};
 use super::feed::Feed;
 use super::outbox::Outbox;
@@ -47,6 +48,7 @@ pub(crate) struct Link {
     /// Signalled when recovery has something new to schedule.
     pub repairs: Arc<Notify>,
     pub events: Feed<ConnectionEvent>,
+    pub(super) dialect: Dialect,
     pub(super) now: Instant,
     pub(super) outbox: Outbox,
     pub(super) driver: Option<Waker>,
@@ -80,6 +82,7 @@ impl Link {
             signal: Arc::default(),
             repairs: Arc::default(),
             events: Feed::default(),
+            dialect: Dialect::default(),
             now,
             outbox: Outbox::new(Encoder::new(0)),
             driver: None,

@@ -2,6 +2,7 @@
 //! and the callers' wishes, and gives back bytes to write and tasks to wake.
 
 mod channel;
+pub(crate) mod dialect;
 mod events;
 mod feed;
 mod heartbeat;
@@ -218,6 +219,7 @@ impl Engine {
     pub fn link_established(&mut self, info: ServerInfo, now: Instant) {
         self.channels.iter_mut().for_each(|(_, channel)| channel.restart_consumer_clocks(now));
         self.link.outbox = Outbox::new(Encoder::new(info.frame_max));
+        self.link.dialect = dialect::Dialect::of(&info);
         self.link.info = info;
         self.link.phase = Phase::Replaying;
     }

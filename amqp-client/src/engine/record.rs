@@ -45,6 +45,13 @@ impl Entry {
     }
 }
 
+/// The queue types that lack some of a classic queue's features.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Replicated {
+    Quorum,
+    Stream,
+}
+
 #[derive(Default)]
 pub(crate) struct Record {
     exchanges: BTreeMap<String, exchange::Declare<'static>>,
@@ -167,10 +174,13 @@ impl Record {
         self.queues.get(queue).map_or_else(|| queue.into(), |(_, handle)| handle.clone())
     }
 
-    pub(super) fn is_stream(&self, queue: &str) -> bool {
-        let declared = self.queues.get(queue);
-        declared
-            .is_some_and(|(declare, _)| declare.arguments.get_str("x-queue-type") == Some("stream"))
+    /// Known only if this connection declared the queue, and named its type.
+    pub(super) fn replicated_type(&self, queue: &str) -> Option<Replicated> {
+        match self.queues.get(queue)?.0.arguments.get_str("x-queue-type")? {
+            "quorum" => Some(Replicated::Quorum),
+            "stream" => Some(Replicated::Stream),
+            _ => None,
+        }
     }
 
     pub fn entries(&self) -> BTreeSet<Entry> {

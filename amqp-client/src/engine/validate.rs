@@ -1,9 +1,12 @@
 //! Refuses locally what would cost the connection, or put the engine out of step with the broker.
 
 use amqp_protocol::{
-    AnyMethod, Direction, FieldTable, FieldValue, Method, basic, channel, connection,
+    AnyMethod, ByteStr, Direction, FieldTable, FieldValue, Method, basic, channel, connection,
+    queue,
 };
 
+use super::Link;
+use super::record::Replicated;
 use crate::error::{Error, Result};
 
 /// As deep as a consumer with amqp-protocol's default limits reads.
@@ -56,6 +59,31 @@ pub(super) fn check_method(method: &Method<'_>) -> Result<()> {
         return Err(Error::invalid(format!("{} needs a queue name", method.info().name)));
     }
     arguments.map_or(Ok(()), check_table)
+}
+
+/// Refuses what this broker, or a queue of this type, would end the connection for or get wrong.
+pub(super) fn check_supported(method: &Method<'_>, link: &Link) -> Result<()> {
+    let type_of = |queue: &ByteStr<'_>| link.record.replicated_type(&queue.to_string_lossy());
+    let why = match method {
+        Method::QueueDelete(m) if m.if_empty || m.if_unused => match type_of(&m.queue) {
+            Some(Replicated::Quorum) => "a quorum queue cannot be deleted on a condition",
+            Some(Replicated::Stream) => "a stream would be deleted whatever the condition",
+            None => return Ok(()),
+        },
+        Method::QueuePurge(queue::Purge { queue, .. })
+        | Method::BasicGet(basic::Get { queue, .. })
+            if type_of(queue) == Some(Replicated::Stream) =>
+        {
+            "a stream does not support it"
+        }
+        Method::BasicQos(basic::Qos { global: true, prefetch_count: 1.., .. })
+            if !link.dialect.has_global_prefetch() =>
+        {
+            "RabbitMQ has no global prefetch from 4.3 on; set `prefetch` on each consumer"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::invalid(format!("{} was not sent: {why}", method.info().name)))
 }
 
 /// Whether the user may send this method through the generic `call` or `send`.

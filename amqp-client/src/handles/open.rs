@@ -43,7 +43,9 @@ impl OpenChannel<mode::Confirms> {
     /// Sends unconfirmed messages again after a reconnect, in order, instead of failing them as
     /// outcome-unknown. Delivery is then at-least-once: a message can arrive twice.
     ///
-    /// Nothing is resent when the broker closed the channel or connection over a publish.
+    /// Nothing is resent when the broker closed the channel or connection over a publish. A close
+    /// need not say that a publish caused it, so each is resent at most five times. Its receipt
+    /// then says [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown).
     pub fn resend_unconfirmed(mut self) -> Self {
         self.options.resend = true;
         self

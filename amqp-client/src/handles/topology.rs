@@ -150,7 +150,13 @@ impl<M> Channel<M> {
             .message_count)
     }
 
-    /// As [`delete_queue`](Self::delete_queue), if a condition holds.
+    /// As [`delete_queue`](Self::delete_queue), if a condition holds. If it does not, the broker
+    /// closes the channel with 406.
+    ///
+    /// Only classic queues can do this. For a quorum queue or a stream that this connection
+    /// declared, it fails with [`InvalidArgument`](crate::ErrorKind::InvalidArgument) and sends
+    /// nothing. The client cannot know the type of any other queue: RabbitMQ then closes the
+    /// connection with 540 for a quorum queue, and deletes a stream whatever the condition.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn delete_queue_if(

@@ -14,8 +14,7 @@ pub use offset::StreamOffset;
 pub use queue::{Overflow, Queue};
 pub use topic::topic_matches;
 
-/// When a delete goes ahead. If the condition does not hold, the broker closes the channel with
-/// 406.
+/// When [`delete_queue_if`](crate::Channel::delete_queue_if) deletes a classic queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DeleteIf {

@@ -13,7 +13,11 @@ use crate::message::Message;
 /// Publishing waits while this much is held for resending or for matching returns.
 const MAX_KEPT_BYTES: usize = 64 << 20;
 
+/// A message can itself be what ends the channel or the link, and the broker need not say so.
+const MAX_RESENDS: u8 = 5;
+
 pub(super) struct Kept {
+    resends: u8,
     pub exchange: Box<[u8]>,
     pub routing_key: Box<[u8]>,
     pub message: Message,
@@ -148,8 +152,18 @@ impl Confirms {
         }
     }
 
-    pub fn hold_for_resend(&mut self) {
-        self.to_resend.extend(std::iter::from_fn(|| self.in_flight.pop_through(u64::MAX)));
+    pub fn hold_for_resend(&mut self, cause: &Error, link: &mut Link) {
+        let what = format!("a publish that was resent {MAX_RESENDS} times");
+        let given_up = cause.leaving_unknown(&what);
+        while let Some(mut publish) = self.in_flight.pop_through(u64::MAX) {
+            match publish.kept.as_deref_mut().filter(|kept| kept.resends < MAX_RESENDS) {
+                Some(kept) => {
+                    kept.resends += 1;
+                    self.to_resend.push_back(publish);
+                }
+                None => self.decide(publish, Some(&given_up), link),
+            }
+        }
         self.returns.clear();
     }
 
@@ -216,7 +230,12 @@ impl Confirms {
 
 impl Kept {
     pub fn new(exchange: &[u8], routing_key: &[u8], message: Message) -> Box<Self> {
-        Box::new(Self { exchange: exchange.into(), routing_key: routing_key.into(), message })
+        Box::new(Self {
+            resends: 0,
+            exchange: exchange.into(),
+            routing_key: routing_key.into(),
+            message,
+        })
     }
 
     fn is_like(&self, returned: &Message) -> bool {

@@ -10,7 +10,8 @@ use bytes::BytesMut;
 use super::Ticket;
 use crate::config::Retry;
 use crate::engine::link::{Link, Wake, remember};
-use crate::engine::{ConnectionEvent, TopologyItem};
+use crate::engine::record::Replicated;
+use crate::engine::{ConnectionEvent, TopologyItem, dialect};
 use crate::error::{Error, Result};
 use crate::message::Message;
 use crate::topology::{QueueName, StreamOffset};
@@ -76,7 +77,7 @@ pub(super) struct Consumer {
 impl Consumer {
     pub fn new(options: ConsumeOptions, link: &Link) -> Self {
         let is_stream = options.arguments.get(StreamOffset::ARGUMENT).is_some()
-            || link.record.is_stream(&options.queue.get());
+            || link.record.replicated_type(&options.queue.get()) == Some(Replicated::Stream);
         Self {
             options,
             stage: Stage::Wanted,
@@ -184,10 +185,9 @@ impl Consumer {
 
     /// It could not be started again. Has it wait for another try, or ends it.
     pub fn not_restored(&mut self, cause: &Error, link: &mut Link) {
-        // A queue whose node is down is "not found" too, but in other words.
-        let gone = cause.broker_text().is_some_and(|text| text.contains("no queue"));
-        let hopeless = gone
-            || cause.code() == Some(ReplyCode::PRECONDITION_FAILED)
+        let hopeless = dialect::is_missing_queue(cause)
+            || (cause.code() == Some(ReplyCode::PRECONDITION_FAILED)
+                && !dialect::is_replica_down(cause))
             || self.retry.has_run_out(&link.recovery, link.now);
         let retrying = self.started && (self.options.resubscribe || !hopeless);
         if self.started {

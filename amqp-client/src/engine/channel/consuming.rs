@@ -11,6 +11,7 @@ use super::consumer::{ConsumeOptions, Consumer, Received, Stage};
 use super::settling::{FETCHED, Origin};
 use super::{Channel, Link, Mode, Purpose, Settlement, Ticket};
 use crate::config::Retry;
+use crate::engine::dialect;
 use crate::engine::validate::check_method;
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
@@ -97,7 +98,9 @@ impl Consumers {
                 consumer.finish(Some(cause), link);
             } else if is_to_blame(consumer, cause) {
                 consumer.not_restored(cause, link);
-                consumer.retry.due = link.now + AFTER_REFUSAL;
+                if !dialect::is_replica_down(cause) {
+                    consumer.retry.due = link.now + AFTER_REFUSAL;
+                }
             } else {
                 // One that is failing keeps its clock, whatever else closes its channel.
                 if consumer.stage == Stage::Active {
@@ -121,7 +124,9 @@ impl Consumers {
 }
 
 fn is_to_blame(consumer: &Consumer, cause: &Error) -> bool {
-    consumer.stage == Stage::Requested && cause.method() == Some(basic::Consume::INFO.id)
+    consumer.stage == Stage::Requested
+        && cause.method() == Some(basic::Consume::INFO.id)
+        && cause.kind() != ErrorKind::AckTimeout
 }
 
 impl Channel {

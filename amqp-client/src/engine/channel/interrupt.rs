@@ -7,15 +7,14 @@ use tokio::time::Instant;
 
 use super::consuming::Comeback;
 use super::{Channel, Link, Phase, Wire};
-use crate::engine::ConnectionEvent;
+use crate::engine::{ConnectionEvent, dialect};
 use crate::error::{Error, ErrorKind};
 
 impl Channel {
     pub(super) fn on_close(&mut self, close: &channel::Close<'_>, link: &mut Link) {
         let method = MethodId::new(close.class_id, close.method_id);
-        let timed_out = close.reply_code == ReplyCode::PRECONDITION_FAILED
-            && method.class == 0
-            && close.reply_text.to_string_lossy().contains("timed out");
+        let timed_out =
+            dialect::is_ack_timeout(close.reply_code, &close.reply_text.to_string_lossy(), method);
         let kind = if timed_out { ErrorKind::AckTimeout } else { ErrorKind::ChannelClosed };
         let cause = Error::broker(kind, close.reply_code, &close.reply_text, method);
         link.tell(self.number, &channel::CloseOk);
@@ -90,7 +89,7 @@ impl Channel {
                 )
             );
         if self.options.resend && comeback != Comeback::None && !poisoned {
-            self.confirms.hold_for_resend();
+            self.confirms.hold_for_resend(cause, link);
         } else if !self.confirms.is_idle() {
             let error = cause.leaving_unknown("the publish");
             self.confirms.fail_all(&error, link);

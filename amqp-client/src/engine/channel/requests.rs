@@ -5,7 +5,7 @@ use std::mem;
 use amqp_protocol::{AnyMethod, Method, basic, tx};
 
 use super::{Channel, Link, Settlement, Ticket};
-use crate::engine::validate::check_method;
+use crate::engine::validate::{check_method, check_supported};
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
 
@@ -52,6 +52,7 @@ impl Channel {
         if !self.is_ready()? || self.pending.is_some() {
             return Ok(false);
         }
+        check_supported(&request, link)?;
         self.flush_settlements(link);
         let request = match request {
             Method::TxCommit(_) | Method::TxRollback(_) => self.end_transaction(request),
@@ -77,6 +78,7 @@ impl Channel {
         if !self.is_ready()? || self.unanswered.len() >= MAX_UNANSWERED || !self.may_write(link) {
             return Ok(false);
         }
+        check_supported(method, link)?;
         self.flush_settlements(link);
         link.send(self.number, method)?;
         self.unanswered.push(method.clone());
