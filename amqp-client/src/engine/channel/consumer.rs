@@ -65,6 +65,8 @@ pub(super) struct Consumer {
     /// The broker cancelled it, and our cancel is still to free its tag.
     pub evicted: bool,
     pub abandoned: bool,
+    /// Its queue is known to be a quorum queue or a stream.
+    pub replicated: bool,
     pub failure: Option<Error>,
     pub failure_reported: bool,
     pub inbox: VecDeque<Received>,
@@ -76,8 +78,9 @@ pub(super) struct Consumer {
 
 impl Consumer {
     pub fn new(options: ConsumeOptions, link: &Link) -> Self {
+        let queue_type = link.record.replicated_type(&options.queue.get());
         let is_stream = options.arguments.get(StreamOffset::ARGUMENT).is_some()
-            || link.record.replicated_type(&options.queue.get()) == Some(Replicated::Stream);
+            || queue_type == Some(Replicated::Stream);
         Self {
             options,
             stage: Stage::Wanted,
@@ -86,6 +89,7 @@ impl Consumer {
             stopping: false,
             evicted: false,
             abandoned: false,
+            replicated: is_stream || queue_type.is_some(),
             failure: None,
             failure_reported: false,
             inbox: VecDeque::new(),

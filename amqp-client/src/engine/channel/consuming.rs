@@ -96,6 +96,13 @@ impl Consumers {
                 consumer.finish(None, link);
             } else if !survives {
                 consumer.finish(Some(cause), link);
+            } else if is_to_blame(consumer, cause)
+                && consumer.started
+                && cause.code() == Some(ReplyCode::NOT_IMPLEMENTED)
+                && !std::mem::replace(&mut consumer.replicated, true)
+            {
+                // It had started before the channel got its global limit.
+                consumer.wait(link);
             } else if is_to_blame(consumer, cause) {
                 consumer.not_restored(cause, link);
                 if !dialect::is_replica_down(cause) {
@@ -240,15 +247,14 @@ impl Channel {
             let Some(consumer) = self.consumers.all.get_mut(&serial) else { continue };
             let ConsumeOptions { prefetch, no_ack, .. } = consumer.options;
             match consumer.stage {
-                Stage::Wanted if prefetch != self.prefetch && !no_ack => {
-                    self.consumers.chores.push_front(serial);
-                    self.chore(
-                        basic::Qos { prefetch_count: prefetch, ..Default::default() },
-                        Purpose::Chore,
-                        link,
-                    );
-                }
                 Stage::Wanted => {
+                    let qos = self.prefetch.before_consume(prefetch, consumer.replicated, link);
+                    if let Some(qos) = qos.filter(|_| !no_ack || self.prefetch.is_global_in_force())
+                    {
+                        self.consumers.chores.push_front(serial);
+                        self.chore(qos, Purpose::Chore, link);
+                        return true;
+                    }
                     consumer.stage = Stage::Requested;
                     let request = Method::from(consumer.request());
                     self.flush_settlements(link);

@@ -101,8 +101,7 @@ impl Channel {
         self.void_deliveries(link);
         self.deliveries.restart_numbering();
         self.consumers.interrupt(cause, comeback, link);
-        (self.preparing, self.flowing, self.prefetch) = (true, true, 0);
-        (self.selected, self.shared_prefetch_set, self.starved) = (false, false, false);
+        (self.preparing, self.flowing, self.selected, self.starved) = (true, true, false, false);
     }
 
     pub(super) fn rest(&mut self, link: &mut Link) {

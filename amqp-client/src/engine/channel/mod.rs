@@ -8,6 +8,7 @@ mod confirms;
 mod consumer;
 mod consuming;
 mod interrupt;
+mod prefetch;
 mod publishing;
 mod requests;
 mod settling;
@@ -15,13 +16,14 @@ mod settling;
 use std::mem;
 use std::sync::Arc;
 
-use amqp_protocol::{AnyMethod, Content, Method, ReplyCode, basic, channel, confirm, tx};
+use amqp_protocol::{AnyMethod, Content, Method, ReplyCode, channel, confirm, tx};
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use confirms::Confirms;
 pub(crate) use consumer::{ConsumeOptions, Received};
 use consuming::Consumers;
+use prefetch::Prefetch;
 pub(crate) use publishing::{Attempt, Envelope};
 pub(crate) use requests::Reply;
 use requests::{Pending, Purpose, Transaction};
@@ -89,10 +91,7 @@ pub(crate) struct Channel {
     reply: Option<Result<Reply>>,
     /// No-wait requests that the next reply will show to have succeeded.
     unanswered: Vec<Method<'static>>,
-    /// The prefetch that the broker will give the next consumer.
-    prefetch: u16,
-    shared_prefetch: Option<basic::Qos>,
-    shared_prefetch_set: bool,
+    prefetch: Prefetch,
 
     flowing: bool,
     starved: bool,
@@ -127,9 +126,7 @@ impl Channel {
             pending: None,
             reply: None,
             unanswered: Vec::new(),
-            prefetch: 0,
-            shared_prefetch: None,
-            shared_prefetch_set: false,
+            prefetch: Prefetch::default(),
             flowing: true,
             starved: false,
             unproven: false,
@@ -221,6 +218,7 @@ impl Channel {
         if link.numbers.len() < limit.into() {
             self.number = link.numbers.insert(self.key) as u16 + 1;
             self.wire = Wire::Opening;
+            self.prefetch.on_channel_open();
             link.tell(self.number, &channel::Open);
         } else if self.ever_ready {
             self.rest(link);
@@ -244,11 +242,11 @@ impl Channel {
                 Mode::Transactions => return self.chore(tx::Select, Purpose::Chore, link),
             }
         }
-        if let Some(qos) = self.shared_prefetch.filter(|_| !self.shared_prefetch_set) {
-            return self.chore(qos, Purpose::Chore, link);
-        }
         if !self.closing && self.next_consumer_chore(link) {
             return;
+        }
+        if let Some(qos) = self.prefetch.restore_global(link).filter(|_| !self.closing) {
+            return self.chore(qos, Purpose::Chore, link);
         }
         if mem::take(&mut self.preparing) {
             self.ever_ready = true;

@@ -157,10 +157,7 @@ impl Channel {
             return Err(self.unexpected(&method));
         };
         match &request {
-            Method::BasicQos(qos) if qos.global => {
-                (self.shared_prefetch, self.shared_prefetch_set) = (Some(*qos), true)
-            }
-            Method::BasicQos(qos) => self.prefetch = qos.prefetch_count,
+            Method::BasicQos(qos) => self.prefetch.on_accepted(qos, link),
             // Their handles are gone, so nobody could settle these again.
             Method::TxRollback(_) if !self.transaction.undone.is_empty() => {
                 for delivery_tag in mem::take(&mut self.transaction.undone) {
