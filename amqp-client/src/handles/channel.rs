@@ -40,7 +40,7 @@ impl<M> Channel<M> {
 
     /// Fetches one message, or `None` if the queue is empty. A consumer is much faster.
     ///
-    /// Cancel-safe: a message that comes after the future is dropped is requeued.
+    /// Cancel-safe: a message that comes after the future is dropped is released.
     pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
         let queue = queue.into();
         let reply = self
@@ -114,7 +114,8 @@ impl<M> Channel<M> {
     }
 
     /// Flushes what was accepted, waits for outstanding confirms, and closes the channel for all
-    /// its clones. Consumers end, and unsettled deliveries are requeued.
+    /// its clones. Consumers end. The deliveries that you hold are requeued, and those that you
+    /// have not taken yet are [released](Delivery::release).
     ///
     /// It fails if something accepted may not have arrived. Closing again is harmless.
     ///

@@ -13,7 +13,7 @@ use crate::topology::{QueueName, StreamOffset};
 /// A consumer about to be started. Set any options, then await it.
 ///
 /// Cancel-safe: a consumer that starts after the future is dropped is cancelled, and its deliveries
-/// are requeued.
+/// are released.
 #[derive(Debug)]
 #[must_use = "the consumer starts only when this is awaited"]
 pub struct Consume {

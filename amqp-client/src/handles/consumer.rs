@@ -21,8 +21,8 @@ const DELIVERIES_PER_BUDGET: u8 = 4;
 /// reason, it first yields an error that says why, such as
 /// [`ConsumerCancelled`](crate::ErrorKind::ConsumerCancelled).
 ///
-/// It keeps its channel and connection open. Dropping it cancels it, and requeues the deliveries
-/// that were not taken.
+/// It keeps its channel and connection open. Dropping it cancels it, and
+/// [releases](Delivery::release) the deliveries that were not taken.
 #[derive(Debug)]
 #[must_use = "dropping a consumer cancels it"]
 pub struct Consumer {

@@ -37,10 +37,21 @@ impl Delivery {
         self.acker.ack()
     }
 
-    /// Puts the message back in its queue, to be delivered again at once.
+    /// Puts the message back in its queue after a failed try, to be delivered again.
+    ///
+    /// This counts towards a quorum queue's [delivery limit](crate::Queue::delivery_limit), which
+    /// is 20 by default from RabbitMQ 4.0 on. Past it, the message is dead-lettered or dropped.
     #[doc(alias = "nack")]
     pub fn requeue(self) -> Result<SettleOutcome> {
         self.acker.requeue()
+    }
+
+    /// Puts the message back in its queue as one that was not tried, as at shutdown.
+    ///
+    /// From RabbitMQ 4.3 on, this does not count towards a delivery limit. Older versions count it
+    /// as they do [`requeue`](Self::requeue).
+    pub fn release(self) -> Result<SettleOutcome> {
+        self.acker.release()
     }
 
     /// Dead-letters the message if its queue says where to, and otherwise drops it.
@@ -108,6 +119,11 @@ impl Acker {
     /// See [`Delivery::requeue`].
     pub fn requeue(mut self) -> Result<SettleOutcome> {
         self.settle(Settlement::Requeue)
+    }
+
+    /// See [`Delivery::release`].
+    pub fn release(mut self) -> Result<SettleOutcome> {
+        self.settle(Settlement::Release)
     }
 
     /// See [`Delivery::reject`].

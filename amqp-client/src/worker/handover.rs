@@ -45,6 +45,7 @@ impl Handover {
         let _ = match settlement {
             Settlement::Ack => state.acker.take().map(Acker::ack),
             Settlement::Reject => state.acker.take().map(Acker::reject),
+            Settlement::Release => state.acker.take().map(Acker::release),
             _ if state.stage == Stage::Taken => return state.stage = Stage::Returned,
             _ => state.acker.take().map(Acker::requeue),
         };

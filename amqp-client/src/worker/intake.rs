@@ -83,6 +83,9 @@ impl Intake {
 
     pub fn stop(&mut self) {
         self.stopped = true;
+        for job in self.busy.values_mut().flat_map(|waiting| waiting.drain(..)) {
+            let _ = job.acker.release();
+        }
         self.wakers.iter_mut().filter_map(Option::take).for_each(Waker::wake);
     }
 

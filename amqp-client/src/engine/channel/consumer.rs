@@ -126,6 +126,10 @@ impl Consumer {
         }
     }
 
+    pub fn cancel_request(&self) -> basic::Cancel<'static> {
+        basic::Cancel { consumer_tag: self.options.tag.clone().into(), no_wait: false }
+    }
+
     #[inline]
     pub fn push(&mut self, message: Message, ticket: Ticket, link: &mut Link) {
         let within_prefetch =

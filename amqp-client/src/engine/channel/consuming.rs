@@ -38,6 +38,8 @@ pub(super) struct Consumers {
     recent: u64,
     /// Those that may need a request sent.
     chores: VecDeque<u64>,
+    /// The cancels of a closing channel that are not answered yet.
+    pub closing_cancels: usize,
 }
 
 impl Consumers {
@@ -88,6 +90,7 @@ impl Consumers {
 
     pub fn interrupt(&mut self, cause: &Error, comeback: Comeback, link: &mut Link) {
         self.chores.clear();
+        self.closing_cancels = 0;
         for consumer in self.all.values_mut().filter(|consumer| consumer.stage != Stage::Done) {
             consumer.evicted = false;
             let survives = comeback == Comeback::All
@@ -236,7 +239,7 @@ impl Channel {
         if consumer.abandoned {
             // Any sooner, and the broker would hand them straight back to this consumer.
             let last_taken = consumer.last_taken;
-            self.settle_range(serial, last_taken, u64::MAX, Settlement::Requeue, link);
+            self.settle_range(serial, last_taken, u64::MAX, Settlement::Release, link);
             self.consumers.all.remove(&serial);
         }
     }
@@ -267,15 +270,48 @@ impl Channel {
                 }
                 Stage::Active if consumer.stopping || consumer.evicted => {
                     consumer.stage = Stage::Cancelling;
-                    let cancel = basic::Cancel {
-                        consumer_tag: consumer.options.tag.clone().into(),
-                        no_wait: false,
-                    };
+                    let cancel = consumer.cancel_request();
                     self.chore(cancel, Purpose::Consumer(serial), link);
                 }
                 _ => continue,
             }
             return true;
+        }
+        false
+    }
+
+    /// Closing a channel counts as a failed delivery of all that it holds. So what the user has not
+    /// seen is released first, once the consumers are cancelled and cannot get it back. Returns
+    /// whether the channel has to wait for the broker.
+    pub(super) fn release_unseen(&mut self, link: &mut Link) -> bool {
+        if !link.dialect.may_release_uncounted() {
+            return false;
+        }
+        let counted = |consumer: &Consumer| !consumer.options.no_ack && consumer.stream.is_none();
+        for consumer in self.consumers.all.values_mut().filter(|c| counted(c)) {
+            if consumer.stage == Stage::Active {
+                (consumer.stage, consumer.stopping) = (Stage::Cancelling, true);
+                // These go out together: one at a time, a thousand would outlast `close_timeout`.
+                self.consumers.closing_cancels += 1;
+                link.tell(self.number, &consumer.cancel_request());
+            }
+        }
+        if self.consumers.closing_cancels > 0 {
+            return true;
+        }
+        let all = &self.consumers.all;
+        let unseen = self.deliveries.tags_where(|tag, origin| {
+            all.get(&origin.consumer).is_some_and(|c| counted(c) && tag > c.last_taken)
+        });
+        self.consumers.drop_unsettled(link);
+        if self.options.mode == Mode::Transactions && !unseen.is_empty() {
+            // A nack would wait for a commit, and this does not.
+            self.void_deliveries(link);
+            self.chore(basic::Recover { requeue: true }, Purpose::Chore, link);
+            return true;
+        }
+        for tag in unseen {
+            self.settle_tag(tag, Settlement::Release, link);
         }
         false
     }
@@ -331,7 +367,7 @@ impl Channel {
         let Some((serial, consumer)) = self.consumers.find(&deliver.consumer_tag) else {
             if !voided {
                 self.deliveries.track(tag, FETCHED)?;
-                self.settle_tag(tag, Settlement::Requeue, link);
+                self.settle_tag(tag, Settlement::Release, link);
             }
             return Ok(());
         };

@@ -255,7 +255,7 @@ impl Channel {
         if !self.unanswered.is_empty() {
             // Any reply will do, and this request changes nothing.
             self.chore(channel::Flow { active: true }, Purpose::Chore, link);
-        } else if self.closing && self.confirms.is_idle() {
+        } else if self.closing && self.confirms.is_idle() && !self.release_unseen(link) {
             self.flush_settlements(link);
             self.send_close(link);
         }
@@ -295,6 +295,9 @@ impl Channel {
                 link.tell(self.number, &channel::FlowOk { active });
             }
             Method::BasicCancel(cancel) => self.on_cancelled(&cancel.consumer_tag, link),
+            Method::BasicCancelOk(_) if self.consumers.closing_cancels > 0 => {
+                self.consumers.closing_cancels -= 1;
+            }
             reply => return self.on_reply(reply, None, link),
         }
         Ok(())

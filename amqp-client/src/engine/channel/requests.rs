@@ -2,8 +2,9 @@
 
 use std::mem;
 
-use amqp_protocol::{AnyMethod, Method, basic, tx};
+use amqp_protocol::{AnyMethod, Method, tx};
 
+use super::settling::send_settlement;
 use super::{Channel, Link, Settlement, Ticket};
 use crate::engine::validate::{check_method, check_supported};
 use crate::error::{Error, ErrorKind, Result};
@@ -36,9 +37,9 @@ pub(super) enum Purpose {
 pub(super) struct Transaction {
     pub has_work: bool,
     /// The delivery tags settled in it.
-    pub settled: Vec<u64>,
+    pub settled: Vec<(u64, Settlement)>,
     /// Those that the rollback in flight makes unsettled again.
-    pub undone: Vec<u64>,
+    pub undone: Vec<(u64, Settlement)>,
     /// Why part of it was lost. It can only be rolled back.
     pub broken: Option<Error>,
     /// What to tell a caller whose commit became the rollback in flight.
@@ -98,7 +99,7 @@ impl Channel {
             pending.purpose = Purpose::Chore;
         }
         if let Some(Ok(Reply { fetched: Some((_, ticket)), .. })) = self.reply.take() {
-            let _ = self.settle(ticket, Settlement::Requeue, link);
+            let _ = self.settle(ticket, Settlement::Release, link);
         }
     }
 
@@ -160,11 +161,10 @@ impl Channel {
             Method::BasicQos(qos) => self.prefetch.on_accepted(qos, link),
             // Their handles are gone, so nobody could settle these again.
             Method::TxRollback(_) if !self.transaction.undone.is_empty() => {
-                for delivery_tag in mem::take(&mut self.transaction.undone) {
-                    link.tell(
-                        self.number,
-                        &basic::Nack { delivery_tag, multiple: false, requeue: true },
-                    );
+                for (tag, undone) in mem::take(&mut self.transaction.undone) {
+                    let was_tried = undone != Settlement::Release;
+                    let again = if was_tried { Settlement::Requeue } else { undone };
+                    send_settlement(self.number, tag, again, link);
                 }
                 link.tell(self.number, &tx::Commit);
                 self.await_reply(tx::Commit.into(), purpose);
@@ -184,7 +184,7 @@ impl Channel {
         if purpose == Purpose::Caller {
             self.reply = Some(refused.map_or(Ok(Reply { method, fetched }), Err));
         } else if let Some((_, ticket)) = fetched {
-            let _ = self.settle(ticket, Settlement::Requeue, link);
+            let _ = self.settle(ticket, Settlement::Release, link);
         }
         Ok(())
     }

@@ -15,10 +15,19 @@ use crate::error::{Error, ErrorKind, Result};
 pub enum Settlement {
     /// It was handled: remove it from its queue.
     Ack,
-    /// Put it back, to be delivered again.
+    /// Put it back, to be delivered again. This counts towards a quorum queue's delivery limit.
     Requeue,
     /// Dead-letter it if its queue says where to, and otherwise drop it.
     Reject,
+    /// Put it back as one that was not tried. From RabbitMQ 4.3 on, this does not count towards a
+    /// delivery limit.
+    Release,
+}
+
+impl Settlement {
+    fn puts_back(self) -> bool {
+        matches!(self, Self::Requeue | Self::Release)
+    }
 }
 
 /// What came of settling a delivery. None of these calls for action, so it may be ignored.
@@ -71,6 +80,11 @@ impl Deliveries {
         Ok(Ticket { tag, epoch: self.epoch })
     }
 
+    pub fn tags_where(&self, wanted: impl Fn(u64, &Origin) -> bool) -> Vec<u64> {
+        let all = self.unsettled.iter();
+        all.filter(|(tag, origin)| wanted(*tag, origin)).map(|(tag, _)| tag).collect()
+    }
+
     pub fn restart_numbering(&mut self) {
         self.last_tag = 0;
     }
@@ -100,8 +114,7 @@ impl Channel {
                 None if self.closing => Err(closed("channel")),
                 None => {
                     // What else the transaction holds may rest on this message being consumed.
-                    if self.options.mode == Mode::Transactions && settlement != Settlement::Requeue
-                    {
+                    if self.options.mode == Mode::Transactions && !settlement.puts_back() {
                         let cause = "a delivery settled in the transaction was already requeued";
                         self.transaction
                             .broken
@@ -157,7 +170,7 @@ impl Channel {
         };
         if let Some(offset) = origin.stream_offset {
             // A stream only counts credit, and before 3.13 a nack there closes the connection.
-            if mem::replace(&mut settlement, Settlement::Ack) == Settlement::Requeue {
+            if mem::replace(&mut settlement, Settlement::Ack).puts_back() {
                 self.consumers.rewind(origin.consumer, offset);
             }
         }
@@ -182,7 +195,7 @@ impl Channel {
         let mut mergeable_below = deliveries.unsettled.first_key().unwrap_or(u64::MAX);
         if self.options.mode == Mode::Transactions {
             // A rollback has to name each tag that it undoes.
-            self.transaction.settled.extend(deliveries.unsent.iter().map(|(tag, _)| tag));
+            self.transaction.settled.extend(&deliveries.unsent);
             mergeable_below = 0;
         }
         let mut merged: Option<basic::Ack> = None;
@@ -193,16 +206,7 @@ impl Channel {
                         merged.map_or(delivery_tag, |ack| ack.delivery_tag.max(delivery_tag));
                     merged = Some(basic::Ack { delivery_tag: highest, multiple: merged.is_some() });
                 }
-                Settlement::Ack => {
-                    link.tell(self.number, &basic::Ack { delivery_tag, multiple: false })
-                }
-                Settlement::Requeue => link.tell(
-                    self.number,
-                    &basic::Nack { delivery_tag, multiple: false, requeue: true },
-                ),
-                Settlement::Reject => {
-                    link.tell(self.number, &basic::Reject { delivery_tag, requeue: false })
-                }
+                _ => send_settlement(self.number, delivery_tag, settlement, link),
             }
         }
         if let Some(ack) = merged {
@@ -221,5 +225,17 @@ impl Channel {
                 .for_each(|offset| self.consumers.rewind(origin.consumer, offset));
         }
         self.consumers.drop_unsettled(link);
+    }
+}
+
+/// RabbitMQ 4.3 counts a reject towards the delivery limit, and not a nack.
+pub(super) fn send_settlement(number: u16, delivery_tag: u64, how: Settlement, link: &mut Link) {
+    match how {
+        Settlement::Ack => link.tell(number, &basic::Ack { delivery_tag, multiple: false }),
+        Settlement::Requeue => link.tell(number, &basic::Reject { delivery_tag, requeue: true }),
+        Settlement::Reject => link.tell(number, &basic::Reject { delivery_tag, requeue: false }),
+        Settlement::Release => {
+            link.tell(number, &basic::Nack { delivery_tag, multiple: false, requeue: true });
+        }
     }
 }
