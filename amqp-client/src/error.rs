@@ -42,7 +42,8 @@ pub enum ErrorKind {
     Closed,
     /// The broker cancelled the consumer, usually because its queue was deleted.
     ConsumerCancelled,
-    /// The broker closed the channel because a delivery stayed unsettled for too long.
+    /// A delivery stayed unsettled past the broker's consumer timeout, so it closed the channel or
+    /// cancelled the consumer.
     AckTimeout,
     /// The broker did not take responsibility for the message.
     Nacked,

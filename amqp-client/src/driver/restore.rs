@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep_until};
 
 use super::{Lease, Shared, race};
 use crate::config::{Recovery, Retry};
-use crate::engine::{ChannelOptions, ConnectionEvent, Entry, Phase};
-use crate::error::{Error, Result};
+use crate::engine::{ChannelOptions, ConnectionEvent, ConsumeOptions, Entry, Phase, ProbeKind};
+use crate::error::{Error, ErrorKind, Result};
 use crate::topology::QueueName;
 
 /// An entry whose replay ends the connection this often is passed over, so that the rest recover.
@@ -83,14 +83,21 @@ impl Restorer {
             self.retry.fail(&self.policy, Instant::now());
         }
         let mut probed = BTreeMap::<String, Result<u32>>::new();
-        let due = self.shared.lock().due_consumers(Instant::now());
-        for consumer in due {
-            let found = match probed.get(&consumer.queue.get()) {
-                Some(found) => found.clone(),
-                None => self.find_or_redeclare(&consumer.queue).await,
+        let due = self.shared.lock().due_probes(Instant::now());
+        for probe in due {
+            let mut found = match (probe.kind, probed.get(&probe.queue.get())) {
+                (ProbeKind::Look, _) => self.find(&probe.queue).await,
+                (_, Some(found)) => found.clone(),
+                (_, None) => {
+                    let found = self.find_or_redeclare(&probe.queue).await;
+                    probed.entry(probe.queue.get()).or_insert(found).clone()
+                }
             };
-            probed.insert(consumer.queue.get(), found.clone());
-            self.shared.lock().queue_probed(&consumer, found, Instant::now());
+            if let (ProbeKind::RestoreExclusive, Ok(consumers @ 1..)) = (probe.kind, found.clone())
+            {
+                found = self.try_exclusive(&probe.queue).await.map(|()| consumers);
+            }
+            self.shared.lock().queue_probed(&probe, found, Instant::now());
         }
         self.scratch = None;
         self.shared.lock().resume(Instant::now());
@@ -160,19 +167,36 @@ impl Restorer {
         Ok(reply.map_or(0, |reply| reply.consumer_count))
     }
 
+    /// Other consumers are in the way on a classic queue, and not on a quorum queue, which ignores
+    /// the flag. Only the broker knows which this is.
+    async fn try_exclusive(&mut self, queue: &QueueName) -> Result<()> {
+        let scratch = self.take_scratch().await?;
+        let mut options = ConsumeOptions::new(queue.clone());
+        (options.exclusive, options.prefetch) = (true, 1);
+        // So that it gets a message only if all the others are busy.
+        options.arguments.insert("x-priority", i32::MIN);
+        let (serial, _) = scratch.update(|channel, link| channel.add_consumer(options, link))?;
+        let started = scratch.wait(|channel, _| channel.consumer_started(serial));
+        let outcome = scratch.in_time("starting a consumer", started).await;
+        scratch.update(|channel, link| channel.abandon_consumer(serial, link));
+        outcome.map_err(|_| {
+            let cause = "the queue has another consumer, and this one is exclusive";
+            Error::new(ErrorKind::ConsumerCancelled, cause)
+        })
+    }
+
     async fn request(&mut self, request: Method<'static>) -> Result<Method<'static>> {
-        let scratch = match self.scratch.take() {
-            Some(scratch) => scratch,
-            None => {
-                Lease::open(
-                    self.shared.clone(),
-                    ChannelOptions { internal: true, ..Default::default() },
-                )
-                .await?
-            }
-        };
+        let scratch = self.take_scratch().await?;
         let reply = scratch.request(|| request.clone()).await?;
         self.scratch = Some(scratch);
         Ok(reply.method)
+    }
+
+    async fn take_scratch(&mut self) -> Result<Lease> {
+        let options = ChannelOptions { internal: true, ..Default::default() };
+        match self.scratch.take() {
+            Some(scratch) => Ok(scratch),
+            None => Lease::open(self.shared.clone(), options).await,
+        }
     }
 }

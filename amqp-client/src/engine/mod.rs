@@ -33,6 +33,7 @@ pub(crate) use link::{Link, Phase, Wake};
 pub(crate) use outbox::Batch;
 use outbox::Outbox;
 pub(crate) use record::Entry;
+pub(crate) use repairs::{Probe, ProbeKind};
 pub(crate) use validate::{check_callable, check_table};
 
 use crate::config::Config;

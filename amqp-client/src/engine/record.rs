@@ -183,6 +183,10 @@ impl Record {
         }
     }
 
+    pub(super) fn has_argument(&self, queue: &str, name: &str) -> bool {
+        self.queues.get(queue).is_some_and(|(declare, _)| declare.arguments.get(name).is_some())
+    }
+
     pub fn entries(&self) -> BTreeSet<Entry> {
         let exchanges = self.exchanges.keys().cloned().map(Entry::Exchange);
         let queues = self.queues.keys().cloned().map(Entry::Queue);

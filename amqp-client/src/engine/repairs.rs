@@ -5,29 +5,35 @@ use tokio::time::Instant;
 use super::{ConnectionEvent, Engine, Key, Phase};
 use crate::error::Result;
 
-/// A consumer that waits to be started again.
-pub(crate) struct DueConsumer {
-    channel: Key,
-    serial: u64,
+/// A look for a consumer's queue.
+pub(crate) struct Probe {
+    pub(super) channel: Key,
+    pub(super) serial: u64,
     pub queue: crate::topology::QueueName,
+    pub kind: ProbeKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum ProbeKind {
+    /// Only whether it is there.
+    Look,
+    /// The consumer is to start again, so a queue of ours is declared again if it is gone.
+    Restore,
+    /// The same, and no other consumer may be in the way.
+    RestoreExclusive,
 }
 
 impl Engine {
-    pub fn due_consumers(&self, now: Instant) -> Vec<DueConsumer> {
-        let all = self.channels.iter().flat_map(|(channel, state)| {
-            let due = state.waiting_consumers().filter(move |(_, due, _)| *due <= now);
-            due.map(move |(serial, _, queue)| DueConsumer { channel, serial, queue: queue.clone() })
-        });
-        all.collect()
+    pub fn due_probes(&self, now: Instant) -> Vec<Probe> {
+        let all = self.channels.iter().flat_map(|(_, channel)| channel.waiting_consumers());
+        all.filter(|(due, _)| *due <= now).map(|(_, probe)| probe).collect()
     }
 
-    /// Given how many consumers its queue has, starts a consumer, or has it wait or give up.
-    pub fn queue_probed(&mut self, consumer: &DueConsumer, found: Result<u32>, now: Instant) {
+    /// Starts the consumer, or has it wait or give up.
+    pub fn queue_probed(&mut self, probe: &Probe, found: Result<u32>, now: Instant) {
         self.link.now = now;
-        if self.channels.contains(consumer.channel) {
-            self.update(consumer.channel, |channel, link| {
-                channel.queue_probed(consumer.serial, found, link)
-            });
+        if self.channels.contains(probe.channel) {
+            self.update(probe.channel, |channel, link| channel.queue_probed(probe, found, link));
         }
     }
 
@@ -44,7 +50,7 @@ impl Engine {
     pub fn next_repair(&self) -> Option<Instant> {
         let consumers = self.channels.iter().flat_map(|(_, channel)| channel.waiting_consumers());
         let channels = self.channels.iter().filter_map(|(_, channel)| channel.rests_until());
-        consumers.map(|(_, due, _)| due).chain(channels).min()
+        consumers.map(|(due, _)| due).chain(channels).min()
     }
 
     pub(super) fn note_progress_of_recovery(&mut self) {

@@ -1,8 +1,7 @@
 use std::pin::Pin;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use amqp_protocol::{FieldTable, FieldValue};
+use amqp_protocol::FieldValue;
 
 use super::Consumer;
 use crate::driver::Lease;
@@ -23,17 +22,7 @@ pub struct Consume {
 
 impl Consume {
     pub(super) fn new(lease: Arc<Lease>, queue: QueueName) -> Self {
-        let options = ConsumeOptions {
-            queue,
-            tag: String::new(),
-            prefetch: 100,
-            no_ack: false,
-            exclusive: false,
-            resubscribe: false,
-            arguments: FieldTable::new(),
-            created: SystemTime::now(),
-        };
-        Self { lease, options }
+        Self { lease, options: ConsumeOptions::new(queue) }
     }
 
     /// Sets how many deliveries may be unsettled at once. The default is 100, and 0 is no limit.
@@ -44,6 +33,10 @@ impl Consume {
     }
 
     /// Names the consumer. By default the client makes a tag up.
+    ///
+    /// RabbitMQ can mistake the acks of two consumers that had one tag on a channel. So the broker
+    /// sees the tag with a suffix, such as `~7`, when the consumer resubscribes after a cancel, or
+    /// when an earlier consumer with the tag left deliveries unsettled.
     pub fn tag(mut self, tag: &str) -> Self {
         self.options.tag = tag.to_owned();
         self
@@ -58,7 +51,8 @@ impl Consume {
         self
     }
 
-    /// Insists on being the queue's only consumer.
+    /// Insists on being the queue's only consumer. Quorum queues and streams ignore this: use
+    /// [`single_active_consumer`](crate::Queue::single_active_consumer) on a quorum queue.
     pub fn exclusive(mut self) -> Self {
         self.options.exclusive = true;
         self

@@ -29,6 +29,21 @@ pub(crate) struct ConsumeOptions {
     pub created: SystemTime,
 }
 
+impl ConsumeOptions {
+    pub fn new(queue: QueueName) -> Self {
+        Self {
+            queue,
+            tag: String::new(),
+            prefetch: 100,
+            no_ack: false,
+            exclusive: false,
+            resubscribe: false,
+            arguments: FieldTable::new(),
+            created: SystemTime::now(),
+        }
+    }
+}
+
 pub(crate) struct Received {
     pub message: Message,
     pub ticket: Ticket,
@@ -43,6 +58,8 @@ pub(super) enum Stage {
     Wanted,
     Requested,
     Active,
+    /// The broker cancelled it, and recovery is finding out why. Nothing is handed out.
+    Suspended,
     Cancelling,
     Done,
 }
@@ -56,6 +73,9 @@ pub(super) struct StreamPosition {
 
 pub(super) struct Consumer {
     pub options: ConsumeOptions,
+    /// RabbitMQ resolves an ack by tag and position, so a tag is never used twice on a channel
+    /// while a delivery to the first is unsettled.
+    pub wire_tag: String,
     pub stage: Stage,
     pub retry: Retry,
     /// The broker has accepted it at least once.
@@ -64,6 +84,8 @@ pub(super) struct Consumer {
     pub stopping: bool,
     /// The broker cancelled it, and our cancel is still to free its tag.
     pub evicted: bool,
+    /// The broker has taken deliveries back, so all are released until it stops.
+    pub timed_out: bool,
     pub abandoned: bool,
     /// Its queue is known to be a quorum queue or a stream.
     pub replicated: bool,
@@ -82,12 +104,14 @@ impl Consumer {
         let is_stream = options.arguments.get(StreamOffset::ARGUMENT).is_some()
             || queue_type == Some(Replicated::Stream);
         Self {
+            wire_tag: options.tag.clone(),
             options,
             stage: Stage::Wanted,
             retry: Retry::new(link.now),
             started: false,
             stopping: false,
             evicted: false,
+            timed_out: false,
             abandoned: false,
             replicated: is_stream || queue_type.is_some(),
             failure: None,
@@ -101,8 +125,7 @@ impl Consumer {
     }
 
     pub fn request(&mut self) -> basic::Consume<'static> {
-        let ConsumeOptions { queue, tag, no_ack, exclusive, arguments, created, .. } =
-            &self.options;
+        let ConsumeOptions { queue, no_ack, exclusive, arguments, created, .. } = &self.options;
         let mut arguments = arguments.clone();
         if let Some(position) = &mut self.stream {
             position.next = [position.next, position.rewind_to.take()].into_iter().flatten().min();
@@ -115,7 +138,7 @@ impl Consumer {
                 arguments.insert(StreamOffset::ARGUMENT, resume.value());
             }
         }
-        let (queue, consumer_tag) = (queue.get().into(), tag.clone().into());
+        let (queue, consumer_tag) = (queue.get().into(), self.wire_tag.clone().into());
         basic::Consume {
             queue,
             consumer_tag,
@@ -126,8 +149,15 @@ impl Consumer {
         }
     }
 
+    /// The user's tag with a number that no other has.
+    pub fn take_new_wire_tag(&mut self, link: &mut Link) {
+        link.consumers_started += 1;
+        let stem: String = self.options.tag.chars().take(50).collect();
+        self.wire_tag = format!("{stem}~{}", link.consumers_started);
+    }
+
     pub fn cancel_request(&self) -> basic::Cancel<'static> {
-        basic::Cancel { consumer_tag: self.options.tag.clone().into(), no_wait: false }
+        basic::Cancel { consumer_tag: self.wire_tag.clone().into(), no_wait: false }
     }
 
     #[inline]
@@ -142,7 +172,9 @@ impl Consumer {
 
     #[inline]
     pub fn poll(&mut self, waker: &Waker, link: &mut Link) -> Poll<Option<Result<Received>>> {
-        if let Some(received) = self.inbox.pop_front() {
+        if self.stage != Stage::Suspended
+            && let Some(received) = self.inbox.pop_front()
+        {
             self.last_taken = received.ticket.tag;
             link.unbuffer(received.weight);
             return Poll::Ready(Some(Ok(received)));

@@ -8,14 +8,13 @@ use amqp_protocol::{Content, Encoder, Method, ReplyCode, basic};
 use tokio::time::Instant;
 
 use super::consumer::{ConsumeOptions, Consumer, Received, Stage};
-use super::settling::{FETCHED, Origin};
+use super::settling::Origin;
 use super::{Channel, Link, Mode, Purpose, Settlement, Ticket};
 use crate::config::Retry;
-use crate::engine::dialect;
 use crate::engine::validate::check_method;
+use crate::engine::{Probe, ProbeKind, dialect};
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
-use crate::topology::QueueName;
 
 /// No probe foresees every refusal, and each one closes the channel for its other users too.
 const AFTER_REFUSAL: Duration = Duration::from_secs(30);
@@ -32,8 +31,10 @@ pub(super) enum Comeback {
 pub(super) struct Consumers {
     /// By serial number, which no other consumer of the connection ever has.
     all: BTreeMap<u64, Consumer>,
-    /// Those that are not done.
+    /// Those that are not done, by the user's tag and by the one on the wire.
     by_tag: HashMap<Vec<u8>, u64>,
+    /// The tags of those that ended with deliveries unsettled.
+    retired: Vec<(String, u64)>,
     /// The last to get a delivery, which saves hashing the tag of the next.
     recent: u64,
     /// Those that may need a request sent.
@@ -44,14 +45,22 @@ pub(super) struct Consumers {
 
 impl Consumers {
     #[inline]
-    fn find(&mut self, tag: &[u8]) -> Option<(u64, &mut Consumer)> {
+    pub fn find(&mut self, tag: &[u8]) -> Option<(u64, &mut Consumer)> {
         let is_it = |consumer: &Consumer| {
-            consumer.options.tag.as_bytes() == tag && consumer.stage != Stage::Done
+            consumer.wire_tag.as_bytes() == tag && consumer.stage != Stage::Done
         };
         if !self.all.get(&self.recent).is_some_and(is_it) {
             self.recent = *self.by_tag.get(tag)?;
         }
         Some((self.recent, self.all.get_mut(&self.recent)?))
+    }
+
+    pub fn get_mut(&mut self, serial: u64) -> Option<&mut Consumer> {
+        self.all.get_mut(&serial)
+    }
+
+    pub fn schedule(&mut self, serial: u64) {
+        self.chores.push_back(serial);
     }
 
     pub fn rewind(&mut self, serial: u64, offset: u64) {
@@ -91,8 +100,10 @@ impl Consumers {
     pub fn interrupt(&mut self, cause: &Error, comeback: Comeback, link: &mut Link) {
         self.chores.clear();
         self.closing_cancels = 0;
+        self.retired.clear();
         for consumer in self.all.values_mut().filter(|consumer| consumer.stage != Stage::Done) {
-            consumer.evicted = false;
+            (consumer.evicted, consumer.timed_out) = (false, false);
+            consumer.wire_tag.clone_from(&consumer.options.tag);
             let survives = comeback == Comeback::All
                 || (comeback == Comeback::OptedIn && consumer.options.resubscribe);
             if consumer.stopping || (cause.kind() == ErrorKind::Closed && consumer.started) {
@@ -119,8 +130,10 @@ impl Consumers {
                 consumer.wait(link);
             }
         }
-        self.by_tag.retain(|_, serial| {
-            self.all.get(serial).is_some_and(|consumer| consumer.stage != Stage::Done)
+        self.by_tag.retain(|tag, serial| {
+            self.all
+                .get(serial)
+                .is_some_and(|c| c.stage != Stage::Done && c.wire_tag.as_bytes() == tag)
         });
         self.all.retain(|_, consumer| !consumer.abandoned);
     }
@@ -170,7 +183,12 @@ impl Channel {
         let request = Method::from(consumer.request());
         check_method(&request)?;
         Encoder::new(link.info.frame_max).method(&mut Vec::new(), 0, &request)?;
-        self.consumers.by_tag.insert(tag.clone().into(), serial);
+        if self.consumers.retired.iter().any(|(retired, _)| *retired == tag) {
+            consumer.take_new_wire_tag(link);
+        }
+        for tag in [&tag, &consumer.wire_tag] {
+            self.consumers.by_tag.insert(tag.clone().into(), serial);
+        }
         self.consumers.all.insert(serial, consumer);
         self.consumers.chores.push_back(serial);
         Ok((serial, tag))
@@ -232,8 +250,13 @@ impl Channel {
 
     fn finish_consumer(&mut self, serial: u64, failure: Option<&Error>, link: &mut Link) {
         let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
-        if self.consumers.by_tag.get(consumer.options.tag.as_bytes()) == Some(&serial) {
-            self.consumers.by_tag.remove(consumer.options.tag.as_bytes());
+        if consumer.stage != Stage::Done {
+            self.consumers.retired.push((consumer.options.tag.clone(), serial));
+        }
+        for tag in [&consumer.options.tag, &consumer.wire_tag] {
+            if self.consumers.by_tag.get(tag.as_bytes()) == Some(&serial) {
+                self.consumers.by_tag.remove(tag.as_bytes());
+            }
         }
         consumer.finish(failure, link);
         if consumer.abandoned {
@@ -241,6 +264,9 @@ impl Channel {
             let last_taken = consumer.last_taken;
             self.settle_range(serial, last_taken, u64::MAX, Settlement::Release, link);
             self.consumers.all.remove(&serial);
+        }
+        if !self.transaction.has_work {
+            self.consumers.retired.retain(|(_, ended)| self.deliveries.oldest_of(*ended).is_some());
         }
     }
 
@@ -289,7 +315,7 @@ impl Channel {
         }
         let counted = |consumer: &Consumer| !consumer.options.no_ack && consumer.stream.is_none();
         for consumer in self.consumers.all.values_mut().filter(|c| counted(c)) {
-            if consumer.stage == Stage::Active {
+            if matches!(consumer.stage, Stage::Active | Stage::Suspended) {
                 (consumer.stage, consumer.stopping) = (Stage::Cancelling, true);
                 // These go out together: one at a time, a thousand would outlast `close_timeout`.
                 self.consumers.closing_cancels += 1;
@@ -317,6 +343,9 @@ impl Channel {
     }
 
     pub(super) fn on_consumer_reply(&mut self, serial: u64, reply: &Method<'_>, link: &mut Link) {
+        if let Some(consumer) = self.consumers.all.get(&serial).filter(|c| c.timed_out) {
+            self.take_back(serial, consumer.last_taken, link);
+        }
         let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
         if let Method::BasicConsumeOk(_) = reply {
             consumer.stage = Stage::Active;
@@ -326,34 +355,15 @@ impl Channel {
         } else if consumer.stopping {
             self.finish_consumer(serial, None, link);
         } else {
-            consumer.evicted = false;
+            (consumer.evicted, consumer.timed_out) = (false, false);
+            if consumer.wire_tag != consumer.options.tag {
+                self.consumers.by_tag.remove(consumer.wire_tag.as_bytes());
+            }
+            consumer.take_new_wire_tag(link);
+            self.consumers.by_tag.insert(consumer.wire_tag.clone().into(), serial);
             consumer.retry.relapse(&link.recovery, link.now);
             consumer.wait(link);
         }
-    }
-
-    /// The broker has cancelled a consumer. It gets a cancel in turn, never a cancel-ok: before 4.3
-    /// that closes the connection, and from 4.3 the tag stays taken until one of the two comes.
-    pub(super) fn on_cancelled(&mut self, tag: &[u8], link: &mut Link) {
-        let Some((serial, consumer)) = self.consumers.find(tag) else { return };
-        if consumer.stopping
-            || consumer.evicted
-            || !matches!(consumer.stage, Stage::Requested | Stage::Active)
-        {
-            return;
-        }
-        let message = format!(
-            "the broker cancelled the consumer of {:?}: the queue was deleted or is unavailable",
-            consumer.options.queue
-        );
-        tracing::warn!("{message}");
-        consumer.evicted = true;
-        if !consumer.options.resubscribe {
-            consumer.stopping = true;
-            consumer.failure = Some(Error::new(ErrorKind::ConsumerCancelled, message));
-            consumer.wake(link);
-        }
-        self.consumers.chores.push_back(serial);
     }
 
     #[inline]
@@ -366,7 +376,7 @@ impl Channel {
         let (tag, voided) = (deliver.delivery_tag, self.is_recovering_deliveries());
         let Some((serial, consumer)) = self.consumers.find(&deliver.consumer_tag) else {
             if !voided {
-                self.deliveries.track(tag, FETCHED)?;
+                self.deliveries.track(tag, Origin::fetched(link.now))?;
                 self.settle_tag(tag, Settlement::Release, link);
             }
             return Ok(());
@@ -382,9 +392,10 @@ impl Channel {
             let stream_offset = consumer.stream.as_mut().and_then(|position| {
                 message.stream_offset().inspect(|offset| position.next = Some(offset + 1))
             });
-            self.deliveries.track(tag, Origin { consumer: serial, stream_offset })?
+            self.deliveries
+                .track(tag, Origin { consumer: serial, stream_offset, received: link.now })?
         };
-        if !consumer.abandoned && !self.closing {
+        if !consumer.abandoned && !consumer.timed_out && !self.closing {
             consumer.push(message, ticket, link);
             if consumer.stopping && !link.wants_input() {
                 self.notify(link);
@@ -398,35 +409,35 @@ impl Channel {
         self.consumers.all.values_mut().for_each(|consumer| consumer.retry = Retry::new(now));
     }
 
-    pub(in crate::engine) fn waiting_consumers(
-        &self,
-    ) -> impl Iterator<Item = (u64, Instant, &QueueName)> {
-        let waiting =
-            self.consumers.all.iter().filter(|(_, consumer)| consumer.stage == Stage::Waiting);
-        waiting.map(|(serial, consumer)| (*serial, consumer.retry.due, &consumer.options.queue))
+    /// The consumers whose queue recovery is to look for, and when.
+    pub(in crate::engine) fn waiting_consumers(&self) -> impl Iterator<Item = (Instant, Probe)> {
+        self.consumers.all.iter().filter_map(|(&serial, consumer)| {
+            let kind = match consumer.stage {
+                Stage::Suspended => ProbeKind::Look,
+                Stage::Waiting if consumer.options.exclusive && !consumer.replicated => {
+                    ProbeKind::RestoreExclusive
+                }
+                Stage::Waiting => ProbeKind::Restore,
+                _ => return None,
+            };
+            let queue = consumer.options.queue.clone();
+            Some((consumer.retry.due, Probe { channel: self.key, serial, queue, kind }))
+        })
     }
 
     pub(in crate::engine) fn queue_probed(
         &mut self,
-        serial: u64,
+        probe: &Probe,
         found: Result<u32>,
         link: &mut Link,
     ) {
-        let Some(consumer) =
-            self.consumers.all.get_mut(&serial).filter(|c| c.stage == Stage::Waiting)
-        else {
-            return;
-        };
-        let vacant = found.and_then(|consumers| match consumers {
-            1.. if consumer.options.exclusive => Err(Error::new(
-                ErrorKind::ConsumerCancelled,
-                "the queue has another consumer, and this one is exclusive",
-            )),
-            _ => Ok(()),
-        });
-        match vacant {
+        let (serial, was_look) = (probe.serial, probe.kind == ProbeKind::Look);
+        let Some(consumer) = self.consumers.all.get_mut(&serial) else { return };
+        match (consumer.stage, found) {
+            (Stage::Suspended, found) if was_look => self.explain_cancel(serial, found, link),
+            (stage, _) if was_look || stage != Stage::Waiting => {}
             // A user who may consume a queue need not be allowed to look for it.
-            Err(cause)
+            (_, Err(cause))
                 if cause.code() != Some(ReplyCode::ACCESS_REFUSED)
                     && cause.kind() != ErrorKind::LimitExceeded =>
             {

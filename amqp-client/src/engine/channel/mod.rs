@@ -4,6 +4,7 @@
 //! broker has been told, and sends the one request that brings them closer. Opening, subscribing,
 //! cleaning up after a dropped handle and recovering are all that same step.
 
+mod cancelled;
 mod confirms;
 mod consumer;
 mod consuming;
@@ -317,7 +318,8 @@ impl Channel {
                 Ok(())
             }
             Method::BasicGetOk(ref got) => {
-                let ticket = self.deliveries.track(got.delivery_tag, settling::FETCHED)?;
+                let ticket =
+                    self.deliveries.track(got.delivery_tag, settling::Origin::fetched(link.now))?;
                 let message = Message::received(
                     None,
                     (&got.exchange, &got.routing_key),

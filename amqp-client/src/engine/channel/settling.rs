@@ -1,8 +1,10 @@
 //! Deliveries that await the user's verdict, and the merging of acks.
 
+use std::collections::BTreeSet;
 use std::mem;
 
 use amqp_protocol::basic;
+use tokio::time::Instant;
 
 use super::{Channel, Link, Mode, Wire};
 use crate::engine::closed;
@@ -38,8 +40,8 @@ pub enum SettleOutcome {
     Queued,
     /// Nothing was sent: a cumulative settlement covered the delivery, or it needs none.
     Already,
-    /// Nothing was sent: a reconnect or a `recover` has already put the message back in its
-    /// queue, and it will be delivered again.
+    /// Nothing was sent: a reconnect, a `recover` or a consumer timeout has already put the message
+    /// back in its queue, and it will be delivered again.
     Stale,
 }
 
@@ -55,16 +57,23 @@ pub(crate) struct Ticket {
 pub(super) struct Origin {
     pub consumer: u64,
     pub stream_offset: Option<u64>,
+    pub received: Instant,
 }
 
-/// From `get`, or for a consumer that does not exist.
-pub(super) const FETCHED: Origin = Origin { consumer: 0, stream_offset: None };
+impl Origin {
+    /// From `get`, or for a consumer that does not exist.
+    pub fn fetched(received: Instant) -> Self {
+        Self { consumer: 0, stream_offset: None, received }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Deliveries {
     /// Every tag that the broker waits for, seen by the user or not.
     unsettled: Ledger<Origin>,
     unsent: Vec<(u64, Settlement)>,
+    /// Those that the user still holds, of a consumer that timed out.
+    taken_back: BTreeSet<u64>,
     listed: bool,
     last_tag: u64,
     pub epoch: u64,
@@ -85,6 +94,12 @@ impl Deliveries {
         all.filter(|(tag, origin)| wanted(*tag, origin)).map(|(tag, _)| tag).collect()
     }
 
+    /// When the oldest unsettled delivery of a consumer came.
+    pub fn oldest_of(&self, consumer: u64) -> Option<Instant> {
+        let mut all = self.unsettled.iter().map(|(_, origin)| origin);
+        all.find(|origin| origin.consumer == consumer).map(|origin| origin.received)
+    }
+
     pub fn restart_numbering(&mut self) {
         self.last_tag = 0;
     }
@@ -98,7 +113,9 @@ impl Deliveries {
 impl Channel {
     #[inline]
     pub fn is_void(&self, ticket: Ticket) -> bool {
-        ticket.epoch != self.deliveries.epoch || self.wire != Wire::Open
+        ticket.epoch != self.deliveries.epoch
+            || self.wire != Wire::Open
+            || self.deliveries.taken_back.contains(&ticket.tag)
     }
 
     #[inline]
@@ -109,6 +126,9 @@ impl Channel {
         link: &mut Link,
     ) -> Result<SettleOutcome> {
         if self.is_void(ticket) {
+            if ticket.epoch == self.deliveries.epoch {
+                self.deliveries.taken_back.remove(&ticket.tag);
+            }
             return match &self.failure {
                 Some(failure) => Err(failure.clone()),
                 None if self.closing => Err(closed("channel")),
@@ -211,6 +231,15 @@ impl Channel {
         }
         if let Some(ack) = merged {
             link.tell(self.number, &ack);
+        }
+    }
+
+    /// Releases all that a consumer holds, after it timed out. RabbitMQ ignores the nack of one
+    /// that it took back. Left alone, the others would time out too, and that closes the channel.
+    pub(super) fn take_back(&mut self, serial: u64, last_taken: u64, link: &mut Link) {
+        for tag in self.deliveries.tags_where(|_, origin| origin.consumer == serial) {
+            self.settle_tag(tag, Settlement::Release, link);
+            self.deliveries.taken_back.extend((tag <= last_taken).then_some(tag));
         }
     }
 
