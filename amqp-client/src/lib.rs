@@ -49,8 +49,8 @@ pub use message::{Death, DeathReason, IntoBody, Message};
 #[cfg(feature = "rustls-0_23")]
 pub use rustls;
 pub use topology::{
-    Binding, DeclaredQueue, DeleteIf, Exchange, Overflow, Queue, QueueName, StreamOffset,
-    topic_matches,
+    Binding, DeadLetterStrategy, DeclaredQueue, DelayedRetry, DeleteIf, Exchange, LeaderLocator,
+    Overflow, Queue, QueueName, StreamOffset, topic_matches,
 };
 
 /// Compiles every snippet of the repository's manual.

@@ -7,6 +7,7 @@ use super::Consumer;
 use crate::driver::Lease;
 use crate::engine::ConsumeOptions;
 use crate::error::Result;
+use crate::message::strings;
 use crate::topology::{QueueName, StreamOffset};
 
 /// A consumer about to be started. Set any options, then await it.
@@ -69,6 +70,20 @@ impl Consume {
     /// Set it for any stream that this connection did not declare: it is how the client knows.
     pub fn stream_offset(self, offset: StreamOffset) -> Self {
         self.argument(StreamOffset::ARGUMENT, offset.value())
+    }
+
+    /// Has a stream skip the chunks that hold no message with one of these
+    /// [values](crate::Message::stream_filter_value). It needs RabbitMQ 3.13, and older ones ignore
+    /// it.
+    ///
+    /// Other messages can still come, so check the header `x-stream-filter-value` of each.
+    pub fn stream_filter(self, values: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.argument("x-stream-filter", strings(values))
+    }
+
+    /// Lets messages with no filter value pass a [`stream_filter`](Self::stream_filter) too.
+    pub fn stream_match_unfiltered(self) -> Self {
+        self.argument("x-stream-match-unfiltered", true)
     }
 
     /// Starts again, with backoff, when the broker cancels the consumer or closes its channel,

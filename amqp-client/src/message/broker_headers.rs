@@ -48,9 +48,16 @@ impl Message {
         entries.iter().filter_map(|entry| entry.as_table().map(death)).collect()
     }
 
-    /// How often a quorum queue has delivered the message before. Other queues do not count.
+    /// How many earlier deliveries a quorum queue has counted towards its delivery limit. It can be
+    /// `None` when there were none. Other queues do not count.
     pub fn delivery_count(&self) -> Option<u64> {
         self.headers().get_i64("x-delivery-count")?.try_into().ok()
+    }
+
+    /// How often a quorum queue has handed the message out before, whether or not that counted
+    /// towards its limit. It is `None` the first time, and before RabbitMQ 4.3.
+    pub fn acquired_count(&self) -> Option<u64> {
+        self.headers().get_i64("x-acquired-count")?.try_into().ok()
     }
 
     /// The message's position in a stream.

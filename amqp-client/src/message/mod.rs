@@ -12,7 +12,7 @@ use bytes::{Bytes, BytesMut};
 
 pub use body::IntoBody;
 pub use broker_headers::{Death, DeathReason};
-pub(crate) use setters::{millis, timestamp};
+pub(crate) use setters::{millis, strings, timestamp};
 
 /// Small deliveries share blocks of this size, which is all that keeping one of them pins.
 const BLOCK: usize = 4096;

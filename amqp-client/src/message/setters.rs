@@ -59,6 +59,13 @@ impl Message {
         self.header("BCC", strings(keys))
     }
 
+    /// Labels the message for the [`stream_filter`](crate::Consume::stream_filter) of a stream's
+    /// consumers. It is the header `x-stream-filter-value`.
+    #[must_use]
+    pub fn stream_filter_value(self, value: &str) -> Self {
+        self.header("x-stream-filter-value", value)
+    }
+
     /// Has the message expire if it waits in a queue for this long. RabbitMQ allows ten years.
     #[must_use]
     #[doc(alias = "expiration")]
@@ -136,6 +143,6 @@ impl Message {
     }
 }
 
-fn strings(keys: impl IntoIterator<Item = impl AsRef<str>>) -> FieldArray<'static> {
+pub(crate) fn strings(keys: impl IntoIterator<Item = impl AsRef<str>>) -> FieldArray<'static> {
     keys.into_iter().map(|key| key.as_ref().to_owned()).collect()
 }

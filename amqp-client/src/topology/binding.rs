@@ -25,6 +25,20 @@ impl Binding {
         Self::default().argument("x-match", "any")
     }
 
+    /// As [`all_headers`](Self::all_headers), which ignores names that start with `x-`. This
+    /// matches those too.
+    #[doc(alias = "all-with-x")]
+    pub fn all_headers_with_x() -> Self {
+        Self::default().argument("x-match", "all-with-x")
+    }
+
+    /// As [`any_header`](Self::any_header), which ignores names that start with `x-`. This matches
+    /// those too.
+    #[doc(alias = "any-with-x")]
+    pub fn any_header_with_x() -> Self {
+        Self::default().argument("x-match", "any-with-x")
+    }
+
     /// Adds a header to match, or whatever else the exchange's type reads.
     pub fn argument<'v>(mut self, name: &str, value: impl Into<FieldValue<'v>>) -> Self {
         self.arguments.insert(name, value);

@@ -5,13 +5,15 @@ mod exchange;
 mod name;
 mod offset;
 mod queue;
+mod queue_settings;
 mod topic;
 
 pub use binding::Binding;
 pub use exchange::Exchange;
 pub use name::{DeclaredQueue, QueueName};
 pub use offset::StreamOffset;
-pub use queue::{Overflow, Queue};
+pub use queue::Queue;
+pub use queue_settings::{DeadLetterStrategy, DelayedRetry, LeaderLocator, Overflow};
 pub use topic::topic_matches;
 
 /// When [`delete_queue_if`](crate::Channel::delete_queue_if) deletes a classic queue.

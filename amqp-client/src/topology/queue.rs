@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use amqp_protocol::{FieldValue, queue};
 
-use super::signed;
+use super::{DeadLetterStrategy, DelayedRetry, LeaderLocator, Overflow, signed};
 use crate::message::millis;
 
 /// A queue to declare. It is durable or exclusive, the two forms that every RabbitMQ allows.
@@ -19,18 +19,6 @@ use crate::message::millis;
 #[must_use]
 pub struct Queue(queue::Declare<'static>);
 
-/// What a full queue does with another message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Overflow {
-    /// Drops or dead-letters its oldest message. This is the broker's default.
-    DropHead,
-    /// Nacks the new message.
-    RejectPublish,
-    /// Nacks and dead-letters the new message. Classic queues only.
-    RejectPublishDeadLetter,
-}
-
 impl Queue {
     /// A durable queue on one node.
     ///
@@ -41,6 +29,11 @@ impl Queue {
     }
 
     /// A durable queue replicated over the cluster.
+    ///
+    /// From RabbitMQ 4.0 on, it **drops** a message after 20 redeliveries, and each lost link counts
+    /// as one for all that was prefetched. To keep those messages, set
+    /// [`dead_letter_to`](Self::dead_letter_to) or
+    /// [`unlimited_deliveries`](Self::unlimited_deliveries).
     pub fn quorum(name: &str) -> Self {
         Self::classic(name).argument("x-queue-type", "quorum")
     }
@@ -67,7 +60,7 @@ impl Queue {
     }
 
     /// Lets the queue vanish when the broker restarts, to match a queue declared so elsewhere.
-    /// RabbitMQ 4.3 denies this by default.
+    /// RabbitMQ has deprecated this, and may be set to deny it.
     pub fn transient(mut self) -> Self {
         self.0.durable = false;
         self
@@ -124,9 +117,85 @@ impl Queue {
         self.argument("x-dead-letter-routing-key", routing_key)
     }
 
-    /// Has a quorum queue drop or dead-letter a message after this many redeliveries.
+    /// Says how much care a quorum queue takes over its dead letters.
+    ///
+    /// RabbitMQ ignores `AtLeastOnce` unless the [`overflow`](Self::overflow) is `RejectPublish`, so
+    /// this sets that too, if none is set.
+    pub fn dead_letter_strategy(self, strategy: DeadLetterStrategy) -> Self {
+        let (value, queue) = match strategy {
+            DeadLetterStrategy::AtMostOnce => ("at-most-once", self),
+            DeadLetterStrategy::AtLeastOnce if self.0.arguments.get("x-overflow").is_none() => {
+                ("at-least-once", self.overflow(Overflow::RejectPublish))
+            }
+            DeadLetterStrategy::AtLeastOnce => ("at-least-once", self),
+        };
+        queue.argument("x-dead-letter-strategy", value)
+    }
+
+    /// Has a quorum queue drop or dead-letter a message after this many redeliveries. The default is
+    /// 20 from RabbitMQ 4.0 on, and no limit before.
     pub fn delivery_limit(self, redeliveries: u32) -> Self {
         self.argument("x-delivery-limit", i64::from(redeliveries))
+    }
+
+    /// Has a quorum queue deliver a message again for as long as it is put back.
+    ///
+    /// It sets a limit that cannot be reached, 2^53 - 1, which means the same on every version.
+    /// RabbitMQ 4's own word for no limit is -1, and 3.10 reads that as "never redeliver". To match
+    /// a queue that was declared with -1, set that [`argument`](Self::argument).
+    pub fn unlimited_deliveries(self) -> Self {
+        self.argument("x-delivery-limit", (1i64 << 53) - 1)
+    }
+
+    /// Has a quorum queue take back a delivery that stays unsettled for this long, and end its
+    /// consumer with [`AckTimeout`](crate::ErrorKind::AckTimeout). The default is 30 minutes.
+    ///
+    /// RabbitMQ 3.12 to 4.2 check it only once a minute, and older versions ignore it.
+    pub fn consumer_timeout(self, timeout: Duration) -> Self {
+        self.argument("x-consumer-timeout", millis(timeout))
+    }
+
+    /// Has a quorum queue wait before it delivers a message again. RabbitMQ ignores it before 4.3.
+    pub fn delayed_retry(mut self, retry: DelayedRetry) -> Self {
+        self.0.arguments.remove("x-delayed-retry-max");
+        if let Some(longest) = retry.longest {
+            self = self.argument("x-delayed-retry-max", millis(longest));
+        }
+        self.argument("x-delayed-retry-type", retry.kind)
+            .argument("x-delayed-retry-min", millis(retry.step))
+    }
+
+    /// Sets how many nodes a new quorum queue or stream is replicated on, if there are that many.
+    pub fn initial_group_size(self, members: u16) -> Self {
+        let is_stream = self.0.arguments.get_str("x-queue-type") == Some("stream");
+        let name = if is_stream { "x-initial-cluster-size" } else { "x-quorum-initial-group-size" };
+        self.argument(name, i32::from(members))
+    }
+
+    /// Says which node leads the queue at first. RabbitMQ 3.10 refuses it for a classic queue.
+    pub fn leader_locator(self, locator: LeaderLocator) -> Self {
+        let value = match locator {
+            LeaderLocator::ClientLocal => "client-local",
+            LeaderLocator::Balanced => "balanced",
+        };
+        self.argument("x-queue-leader-locator", value)
+    }
+
+    /// Has a stream discard a segment once its newest message is this old, rounded up to a second.
+    /// The stream looks when it starts a new segment, and always keeps the latest.
+    pub fn max_age(self, age: Duration) -> Self {
+        self.argument("x-max-age", format!("{}s", millis(age).unsigned_abs().div_ceil(1000).max(1)))
+    }
+
+    /// Sets the size of a stream's files, which is the unit that it discards. The default is 500 MB.
+    pub fn max_segment_bytes(self, bytes: u64) -> Self {
+        self.argument("x-stream-max-segment-size-bytes", signed(bytes))
+    }
+
+    /// Sets the size of the Bloom filter that a stream keeps for
+    /// [`stream_filter`](crate::Consume::stream_filter), from 16, the default, to 255 bytes.
+    pub fn filter_bytes(self, bytes: u8) -> Self {
+        self.argument("x-stream-filter-size-bytes", i32::from(bytes))
     }
 
     /// Delivers to one consumer at a time, and keeps the others as stand-ins.

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use crate::protocol::queue;
-use crate::{Error, ErrorKind, Message, Overflow, Publisher, Queue};
+use crate::{DeadLetterStrategy, Error, ErrorKind, Message, Publisher, Queue};
 
 pub(super) const MAX_RETRIES: usize = 100;
 
@@ -30,9 +30,7 @@ impl Shelf {
             let (delay, own_name) =
                 (Duration::from_millis(millis), format!("{name}.retry.{millis}ms"));
             let queue = if replicated {
-                Queue::quorum(&own_name)
-                    .argument("x-dead-letter-strategy", "at-least-once")
-                    .overflow(Overflow::RejectPublish)
+                Queue::quorum(&own_name).dead_letter_strategy(DeadLetterStrategy::AtLeastOnce)
             } else {
                 Queue::classic(&own_name)
             };

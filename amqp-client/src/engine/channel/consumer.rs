@@ -101,7 +101,7 @@ pub(super) struct Consumer {
 impl Consumer {
     pub fn new(options: ConsumeOptions, link: &Link) -> Self {
         let queue_type = link.record.replicated_type(&options.queue.get());
-        let is_stream = options.arguments.get(StreamOffset::ARGUMENT).is_some()
+        let is_stream = options.arguments.iter().any(|(name, _)| name.starts_with(b"x-stream-"))
             || queue_type == Some(Replicated::Stream);
         Self {
             wire_tag: options.tag.clone(),
