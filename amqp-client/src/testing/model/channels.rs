@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::consumers::Held;
 use super::exchanges::Target;
 use super::publishing::Routed;
+use super::settling::Held;
 use super::{Address, Model, Outcome, name_of, not_modelled, refuse, require};
 use crate::protocol::{AnyMethod, Command, Method, basic, channel, confirm, exchange, queue, tx};
 use crate::{ReplyCode, Settlement};
@@ -27,6 +27,15 @@ pub(super) struct Channel {
 pub(super) struct Transaction {
     pub publishes: Vec<Routed>,
     pub settlements: Vec<(u64, Held, Settlement)>,
+}
+
+impl Channel {
+    /// A delivery is held until the transaction that settles it is committed.
+    pub fn held(&mut self, tag: u64) -> Option<&mut Held> {
+        let pending = self.transaction.iter_mut().flat_map(|open| &mut open.settlements);
+        let mut pending = pending.filter(|(own, ..)| *own == tag).map(|(_, held, _)| held);
+        self.unsettled.get_mut(&tag).or_else(|| pending.next())
+    }
 }
 
 impl Model {
@@ -80,7 +89,6 @@ impl Model {
     fn answer(&mut self, at: Address, method: Method<'_>) -> Outcome<Option<Method<'static>>> {
         let queue = |name| Target::Queue(name_of(name));
         let exchange = |name| Target::Exchange(name_of(name));
-        let unless = |requeue| if requeue { Settlement::Requeue } else { Settlement::Reject };
         Ok(Some(match &method {
             Method::ChannelFlow(channel::Flow { active: true }) => {
                 channel::FlowOk { active: true }.into()
@@ -129,17 +137,19 @@ impl Model {
                 return self.settle(at, m.delivery_tag, m.multiple, Settlement::Ack).map(|()| None);
             }
             Method::BasicNack(m) => {
-                return self
-                    .settle(at, m.delivery_tag, m.multiple, unless(m.requeue))
-                    .map(|()| None);
+                let how = if m.requeue { Settlement::Release } else { Settlement::Reject };
+                return self.settle(at, m.delivery_tag, m.multiple, how).map(|()| None);
             }
             Method::BasicReject(m) => {
-                return self.settle(at, m.delivery_tag, false, unless(m.requeue)).map(|()| None);
+                let how = if m.requeue { Settlement::Requeue } else { Settlement::Reject };
+                return self.settle(at, m.delivery_tag, false, how).map(|()| None);
             }
             Method::BasicRecover(m) if !m.requeue => {
                 return refuse(ReplyCode::NOT_IMPLEMENTED, "requeue=false");
             }
-            Method::BasicRecover(_) => self.requeue_all(at).map(|()| basic::RecoverOk)?.into(),
+            Method::BasicRecover(_) => {
+                self.put_all_back(at, Settlement::Release).map(|()| basic::RecoverOk)?.into()
+            }
             Method::ConfirmSelect(_) => {
                 let channel = self.channel(at)?;
                 require(
@@ -194,7 +204,7 @@ impl Model {
     /// Gives up a channel's consumers and deliveries.
     pub(super) fn release_channel(&mut self, at: Address) {
         self.roll_back(at).unwrap_or_default();
-        self.requeue_all(at).unwrap_or_default();
+        self.put_all_back(at, Settlement::Requeue).unwrap_or_default();
         self.remove_subscribers(|subscriber| subscriber.at == at);
         if let Ok(channel) = self.channel(at) {
             *channel = Channel { closing: true, ..Channel::default() };

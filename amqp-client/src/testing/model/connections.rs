@@ -188,14 +188,19 @@ impl Model {
         }
     }
 
-    fn force_close(&mut self, id: ConnectionId, code: ReplyCode, detail: impl std::fmt::Display) {
+    pub(super) fn force_close(
+        &mut self,
+        at: Address,
+        code: ReplyCode,
+        detail: impl std::fmt::Display,
+    ) {
         if let Err(refusal) = refuse::<()>(code, detail) {
-            self.close_with((id, 0), refusal, MethodId::new(0, 0));
+            self.close_with(at, refusal, MethodId::new(0, 0));
         }
     }
 
     pub fn refuse_frame(&mut self, id: ConnectionId, error: &DecodeError) {
-        self.force_close(id, ReplyCode::FRAME_ERROR, error);
+        self.force_close((id, 0), ReplyCode::FRAME_ERROR, error);
     }
 
     fn end_connection(&mut self, id: ConnectionId) {
@@ -222,7 +227,7 @@ impl Model {
         self.stopped = true;
         for id in self.connections.keys().copied().collect::<Vec<_>>() {
             self.force_close(
-                id,
+                (id, 0),
                 ReplyCode::CONNECTION_FORCED,
                 "broker forced connection closure with reason 'shutdown'",
             );

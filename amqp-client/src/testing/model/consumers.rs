@@ -1,32 +1,21 @@
-//! Subscribing, delivering, fetching and settling.
+//! Subscribing, delivering and fetching.
 
-use std::mem;
-
-use super::dead_letter::Reason;
 use super::publishing::REPLY_TO;
 use super::queue::{Entry, Queue, Subscriber};
-use super::{Address, Model, Outcome, name_of, not_modelled, refuse, require};
+use super::settling::Held;
+use super::{Address, Model, Outcome, name_of, not_modelled, require, settings};
 use crate::protocol::{Method, basic};
-use crate::{Message, ReplyCode, Settlement};
+use crate::{Message, ReplyCode};
 
-/// A message that is out with a client.
-pub(super) struct Held {
-    pub entry: Entry,
-    pub queue_id: u64,
-    queue: String,
-    subscriber: Option<u64>,
-}
+const TIMEOUT: &str = "x-consumer-timeout";
 
 /// The message as this delivery of it looks, and whether it is a redelivery.
 fn outgoing(queue: &Queue, entry: &Entry) -> (Message, bool) {
-    let message = entry.message.clone();
-    match entry.deliveries {
-        0 => (message, false),
-        earlier if queue.settings.quorum => {
-            (message.header("x-delivery-count", earlier as i64), true)
-        }
-        _ => (message, true),
-    }
+    let counts = [("x-acquired-count", entry.returns), ("x-delivery-count", entry.failures)];
+    let counts = counts.into_iter().filter(|(_, count)| queue.settings.quorum && *count > 0);
+    let message = entry.envelope.message.clone();
+    let message = counts.fold(message, |message, (name, count)| message.header(name, count as i64));
+    (message, entry.returns > 0)
 }
 
 impl Model {
@@ -49,7 +38,7 @@ impl Model {
             .any(|s| s.at == at && s.tag == tag);
         require(!in_use, ReplyCode::NOT_ALLOWED, format!("attempt to reuse consumer tag '{tag}'"))?;
         if let Some((argument, _)) =
-            consume.arguments.iter().find(|(name, _)| *name != "x-priority")
+            consume.arguments.iter().find(|(name, _)| *name != "x-priority" && *name != TIMEOUT)
         {
             return not_modelled(format!("the consumer argument '{argument}'"));
         }
@@ -69,8 +58,18 @@ impl Model {
             return Ok(reply);
         }
         let (prefetch, basic::Consume { no_ack, exclusive, .. }) = (channel.prefetch, consume);
-        let subscribers = &mut self.queue_for(at, &name)?.subscribers;
-        let clash = subscribers.iter().any(|other| other.exclusive || *exclusive);
+        let Queue { subscribers, settings, .. } = self.queue_for(at, &name)?;
+        let own_timeout = consume.arguments.get(TIMEOUT);
+        require(
+            settings.quorum || own_timeout.is_none(),
+            ReplyCode::PRECONDITION_FAILED,
+            format!("invalid arg '{TIMEOUT}' for a classic queue"),
+        )?;
+        let own_timeout =
+            own_timeout.map(|ms| settings::timeout(&TIMEOUT.into(), &ms)).transpose()?;
+        let exclusive = *exclusive && !settings.quorum;
+        let clash = (exclusive && settings.single_active)
+            || subscribers.iter().any(|other| other.exclusive || exclusive);
         require(
             !clash,
             ReplyCode::ACCESS_REFUSED,
@@ -81,10 +80,12 @@ impl Model {
             at,
             tag,
             no_ack: *no_ack,
-            exclusive: *exclusive,
+            exclusive,
             priority,
             prefetch,
             held: 0,
+            timeout: own_timeout.or(settings.consumer_timeout()),
+            timed_out: 0,
             id,
         });
         self.stirred.insert(name);
@@ -125,20 +126,16 @@ impl Model {
         };
         let (message, redelivered) = outgoing(queue, &entry);
         let (at, tag, no_ack) = (subscriber.at, subscriber.tag.clone(), subscriber.no_ack);
-        let held = Held {
-            entry,
-            queue_id: queue.id,
-            queue: name.to_owned(),
-            subscriber: Some(subscriber.id),
-        };
+        let (held, timeout) =
+            (Held::new(entry, name, queue.id, Some(subscriber.id)), subscriber.timeout);
         subscriber.held = subscriber.held.saturating_add(1);
         queue.subscribers.insert(
             if queue.settings.single_active { 0 } else { queue.subscribers.len() },
             subscriber,
         );
         self.deliver(at, &tag, &message, redelivered);
-        if let (false, Ok(channel)) = (no_ack, self.channel(at)) {
-            channel.unsettled.insert(channel.last_tag, held);
+        if !no_ack {
+            self.hold(at, held, timeout);
         }
     }
 
@@ -171,81 +168,21 @@ impl Model {
         let Some(entry) = queue.take() else { return Ok(Some(basic::GetEmpty.into())) };
         let ((message, redelivered), message_count) =
             (outgoing(queue, &entry), queue.ready.len() as u32);
-        let held = Held { entry, queue_id: queue.id, queue: name.clone(), subscriber: None };
+        let (held, timeout) =
+            (Held::new(entry, &name, queue.id, None), queue.settings.consumer_timeout());
         self.stirred.insert(name);
         let channel = self.channel(at)?;
         channel.last_tag += 1;
         let (delivery_tag, exchange, routing_key) =
             (channel.last_tag, message.exchange(), message.routing_key());
-        channel.unsettled.extend((!get.no_ack).then_some((delivery_tag, held)));
+        if !get.no_ack {
+            self.hold(at, held, timeout);
+        }
         self.send_message(
             at,
             basic::GetOk { delivery_tag, redelivered, exchange, routing_key, message_count },
             &message,
         );
         Ok(None)
-    }
-
-    pub(super) fn settle(
-        &mut self,
-        at: Address,
-        tag: u64,
-        multiple: bool,
-        settlement: Settlement,
-    ) -> Outcome {
-        let channel = self.channel(at)?;
-        let covered = match (tag, multiple) {
-            (0, true) => 0..=u64::MAX,
-            _ if !channel.unsettled.contains_key(&tag) => {
-                return refuse(
-                    ReplyCode::PRECONDITION_FAILED,
-                    format!("unknown delivery tag {tag}"),
-                );
-            }
-            (_, true) => 0..=tag,
-            (_, false) => tag..=tag,
-        };
-        let tags: Vec<u64> = channel.unsettled.range(covered).map(|(tag, _)| *tag).collect();
-        let settled: Vec<_> = tags
-            .into_iter()
-            .filter_map(|tag| Some((tag, channel.unsettled.remove(&tag)?, settlement)))
-            .collect();
-        match &mut channel.transaction {
-            Some(transaction) => transaction.settlements.extend(settled),
-            None => settled.into_iter().for_each(|(_, held, _)| self.apply(held, settlement)),
-        }
-        Ok(())
-    }
-
-    pub(super) fn requeue_all(&mut self, at: Address) -> Outcome {
-        mem::take(&mut self.channel(at)?.unsettled)
-            .into_values()
-            .for_each(|held| self.apply(held, Settlement::Requeue));
-        Ok(())
-    }
-
-    pub(super) fn apply(
-        &mut self,
-        Held { mut entry, queue_id, queue: name, subscriber }: Held,
-        settlement: Settlement,
-    ) {
-        let Some(queue) = self.queues.get_mut(&name).filter(|queue| queue.id == queue_id) else {
-            return;
-        };
-        if let Some(subscriber) = queue.subscribers.iter_mut().find(|s| Some(s.id) == subscriber) {
-            subscriber.held = subscriber.held.saturating_sub(1);
-        }
-        entry.deliveries += 1;
-        match settlement {
-            Settlement::Reject => self.dead_letter(&name, entry, Reason::Rejected),
-            Settlement::Requeue
-                if queue.settings.delivery_limit.is_some_and(|limit| entry.deliveries > limit) =>
-            {
-                self.dead_letter(&name, entry, Reason::DeliveryLimit);
-            }
-            Settlement::Requeue => queue.put(entry),
-            _ => {}
-        }
-        self.stirred.insert(name);
     }
 }

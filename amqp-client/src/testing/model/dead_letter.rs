@@ -3,7 +3,7 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::Model;
-use super::queue::Entry;
+use super::queue::{Entry, Envelope};
 use super::routing::extra_keys;
 use crate::protocol::{ByteStr, Timestamp};
 use crate::{DeathReason, FieldArray, FieldTable, FieldValue, Message};
@@ -18,22 +18,21 @@ pub(super) enum Reason {
 
 /// A dead letter on its way. With the at-least-once strategy it waits until it is taken.
 pub(super) struct Letter {
-    message: Message,
-    keys: Vec<Vec<u8>>,
+    envelope: Envelope,
     taken_by: Vec<String>,
 }
 
 impl Model {
-    pub(super) fn dead_letter(
-        &mut self,
-        queue: &str,
-        Entry { message, mut keys, .. }: Entry,
-        reason: Reason,
-    ) {
+    pub(super) fn dead_letter(&mut self, queue: &str, entry: Entry, reason: Reason) {
+        let Envelope { mut message, mut keys, has_died } = entry.envelope;
         let Some(settings) = self.queues.get(queue).map(|queue| queue.settings.clone()) else {
             return;
         };
+        let must_arrive = settings.holds_dead_letters();
         let Some(exchange) = settings.dead_letter_exchange else { return };
+        if let (false, Some(headers)) = (has_died, &mut message.properties_mut().headers) {
+            headers.remove("x-death");
+        }
         let mut headers = history(&message, queue, reason);
         if let Some(key) = settings.dead_letter_key {
             keys = vec![key.into()];
@@ -44,8 +43,9 @@ impl Model {
         let properties = message.properties_mut();
         (properties.headers, properties.expiration) = (Some(headers), None);
 
-        let mut letter = Letter { message, keys, taken_by: Vec::new() };
-        if !self.offer(&mut letter) && settings.quorum && settings.holds_dead_letters {
+        let mut letter =
+            Letter { envelope: Envelope { message, keys, has_died: true }, taken_by: Vec::new() };
+        if !self.offer(&mut letter) && must_arrive {
             self.held_letters.push(letter);
         }
     }
@@ -57,16 +57,15 @@ impl Model {
     }
 
     /// Returns whether it has a route, and every queue on that has taken it.
-    fn offer(&mut self, Letter { message, keys, taken_by }: &mut Letter) -> bool {
+    fn offer(&mut self, Letter { envelope, taken_by }: &mut Letter) -> bool {
+        let Envelope { message, keys, .. } = &*envelope;
         let targets = self.route(&message.exchange().to_string_lossy(), keys, &message.headers());
         // A message may come back to a queue only if a consumer had a hand in the round trip.
         let deaths = message.deaths();
         let automatic = || deaths.iter().take_while(|death| death.reason != DeathReason::Rejected);
         for target in &targets {
             let is_cycle = automatic().any(|death| death.queue == *target);
-            if !taken_by.contains(target)
-                && (is_cycle || self.enqueue(target, message.clone(), keys.clone()))
-            {
+            if !taken_by.contains(target) && (is_cycle || self.enqueue(target, envelope.clone())) {
                 taken_by.push(target.clone());
             }
         }

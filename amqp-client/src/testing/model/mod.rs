@@ -1,4 +1,4 @@
-//! RabbitMQ's behaviour as plain data and functions. Nothing here waits.
+//! RabbitMQ 4.3's behaviour as plain data and functions. Nothing here waits.
 
 mod channels;
 mod connections;
@@ -10,6 +10,8 @@ mod publishing;
 mod queue;
 mod queues;
 mod routing;
+mod settings;
+mod settling;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt::Display;
@@ -39,6 +41,7 @@ pub(super) struct Model {
     /// Queues that may have something to deliver, expire or drop.
     stirred: BTreeSet<String>,
     held_letters: Vec<dead_letter::Letter>,
+    timeouts: BTreeSet<settling::Timeout>,
     now: Instant,
     last_id: u64,
 }
@@ -55,6 +58,7 @@ impl Default for Model {
             connections: BTreeMap::new(),
             stirred: BTreeSet::new(),
             held_letters: Vec::new(),
+            timeouts: BTreeSet::new(),
             now: Instant::now(),
             last_id: 0,
         }
@@ -69,7 +73,8 @@ impl Model {
 
     fn next_deadline(&self) -> Option<Instant> {
         let heartbeats = self.connections.values().filter_map(Connection::heartbeat_due);
-        self.queues.values().filter_map(Queue::deadline).chain(heartbeats).min()
+        let timeout = self.timeouts.first().map(|(due, ..)| *due);
+        self.queues.values().filter_map(Queue::deadline).chain(heartbeats).chain(timeout).min()
     }
 
     /// Plays out what was due until `now`, each thing at its own time.
@@ -77,6 +82,7 @@ impl Model {
         while let Some(due) = self.next_deadline().filter(|&due| due <= now) {
             self.now = self.now.max(due);
             self.send_heartbeats();
+            self.time_out_deliveries();
             self.expire_queues();
             self.settle_down();
         }

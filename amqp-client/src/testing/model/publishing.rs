@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::queue::ttl_of;
+use super::queue::{Envelope, ttl_of};
 use super::routing::extra_keys;
 use super::{Address, Model, Outcome, refuse, require};
 use crate::protocol::{Content, basic};
@@ -140,8 +140,8 @@ impl Model {
             };
             self.send_message(at, returned, &message);
         }
-        queues.iter().filter(|queue| !self.enqueue(queue, message.clone(), keys.clone())).count()
-            == 0
+        let envelope = Envelope { message, keys, has_died: false };
+        queues.iter().filter(|queue| !self.enqueue(queue, envelope.clone())).count() == 0
     }
 
     pub(super) fn reply_consumer(&self, address: &[u8]) -> Option<(Address, String)> {

@@ -1,4 +1,4 @@
-//! One queue: its settings, its messages and its subscribers.
+//! One queue: its messages and its subscribers.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
@@ -6,110 +6,41 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Address, ConnectionId, Outcome, not_modelled, refuse, require};
+use super::settings::{Settings, TEN_YEARS_MS};
+use super::{Address, ConnectionId};
+use crate::Message;
 use crate::protocol::DeliveryMode;
-use crate::{FieldTable, Message, Overflow, ReplyCode};
-
-const TEN_YEARS_MS: u64 = 315_360_000_000;
-
-#[derive(Clone, Default, PartialEq)]
-pub(super) struct Settings {
-    pub quorum: bool,
-    pub message_ttl: Option<Duration>,
-    pub expires: Option<Duration>,
-    pub max_length: Option<u64>,
-    pub max_bytes: Option<u64>,
-    pub overflow: Option<Overflow>,
-    pub max_priority: Option<u64>,
-    pub dead_letter_exchange: Option<String>,
-    pub dead_letter_key: Option<String>,
-    pub holds_dead_letters: bool,
-    pub delivery_limit: Option<u64>,
-    pub single_active: bool,
-}
-
-impl Settings {
-    pub fn parse(arguments: &FieldTable<'_>) -> Outcome<Self> {
-        let mut settings = Self::default();
-        for (name, value) in arguments {
-            let invalid = || {
-                refuse(ReplyCode::PRECONDITION_FAILED, format!("invalid arg '{name}' for queue"))
-            };
-            let number = |range: std::ops::RangeInclusive<u64>| {
-                let number =
-                    value.as_i64().and_then(|n| n.try_into().ok()).filter(|n| range.contains(n));
-                number.map_or_else(invalid, |number| Ok(Some(number)))
-            };
-            match (name.as_bytes(), value.as_str()) {
-                (b"x-queue-type", Some(kind @ ("classic" | "quorum"))) => {
-                    settings.quorum = kind == "quorum"
-                }
-                (b"x-queue-type", Some("stream")) => return not_modelled("streams"),
-                (b"x-message-ttl", _) => {
-                    settings.message_ttl = number(0..=TEN_YEARS_MS)?.map(Duration::from_millis)
-                }
-                (b"x-expires", _) => {
-                    settings.expires = number(1..=TEN_YEARS_MS)?.map(Duration::from_millis)
-                }
-                (b"x-max-length", _) => settings.max_length = number(0..=u64::MAX)?,
-                (b"x-max-length-bytes", _) => settings.max_bytes = number(0..=u64::MAX)?,
-                (b"x-max-priority", _) => settings.max_priority = number(0..=255)?,
-                (b"x-delivery-limit", _) => settings.delivery_limit = number(0..=u64::MAX)?,
-                (b"x-overflow", Some("drop-head")) => settings.overflow = Some(Overflow::DropHead),
-                (b"x-overflow", Some("reject-publish")) => {
-                    settings.overflow = Some(Overflow::RejectPublish)
-                }
-                (b"x-overflow", Some("reject-publish-dlx")) => {
-                    settings.overflow = Some(Overflow::RejectPublishDeadLetter)
-                }
-                (b"x-dead-letter-exchange", Some(name)) => {
-                    settings.dead_letter_exchange = Some(name.to_owned())
-                }
-                (b"x-dead-letter-routing-key", Some(key)) => {
-                    settings.dead_letter_key = Some(key.to_owned())
-                }
-                (b"x-dead-letter-strategy", Some(how @ ("at-least-once" | "at-most-once"))) => {
-                    settings.holds_dead_letters = how == "at-least-once";
-                }
-                (b"x-single-active-consumer", _) if value.as_bool().is_some() => {
-                    settings.single_active = value == true.into()
-                }
-                _ => return not_modelled(format!("the queue argument '{name}' = {value:?}")),
-            }
-        }
-        let failed = ReplyCode::PRECONDITION_FAILED;
-        require(
-            settings.dead_letter_key.is_none() || settings.dead_letter_exchange.is_some(),
-            failed,
-            "routing_key_but_no_dlx_defined",
-        )?;
-        require(
-            !settings.quorum || settings.max_priority.is_none(),
-            failed,
-            "invalid arg 'x-max-priority' for a quorum queue",
-        )?;
-        require(
-            settings.quorum || settings.delivery_limit.is_none(),
-            failed,
-            "invalid arg 'x-delivery-limit' for a classic queue",
-        )?;
-        Ok(settings)
-    }
-}
 
 pub(super) fn ttl_of(message: &Message) -> Option<Duration> {
     let millis = message.properties().expiration?.to_str().ok()?.parse().ok();
     millis.filter(|&millis| millis <= TEN_YEARS_MS).map(Duration::from_millis)
 }
 
-pub(super) struct Entry {
+/// A message on its way through the broker.
+#[derive(Clone)]
+pub(super) struct Envelope {
     pub message: Message,
     /// Its routing key, CC and BCC, which dead-lettering uses again.
     pub keys: Vec<Vec<u8>>,
-    pub deliveries: u64,
-    /// Kept while it is out, so that a requeue puts it back where it was.
+    /// Its `x-death` header is this broker's, and not one that it was published with.
+    pub has_died: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub envelope: Envelope,
+    /// How often it was put back, and how many of those count towards the delivery limit.
+    pub returns: u64,
+    pub failures: u64,
+    /// Kept while it is out, so that a classic queue puts it back where it was.
     place: (Reverse<u64>, u64),
     expires: Option<Instant>,
+}
+
+impl Entry {
+    pub fn size(&self) -> u64 {
+        self.envelope.message.body().len() as u64
+    }
 }
 
 pub(super) struct Subscriber {
@@ -120,6 +51,9 @@ pub(super) struct Subscriber {
     pub priority: i64,
     pub prefetch: u16,
     pub held: u16,
+    pub timeout: Option<Duration>,
+    /// It gets nothing until it has settled this many deliveries that timed out.
+    pub timed_out: usize,
     pub id: u64,
 }
 
@@ -133,37 +67,57 @@ pub(super) struct Queue {
     pub subscribers: VecDeque<Subscriber>,
     pub last_used: Instant,
     pub ready: BTreeMap<(Reverse<u64>, u64), Entry>,
+    /// By when their retry delay ends.
+    pub delayed: BTreeMap<(Instant, u64), Entry>,
     pub bytes: u64,
 }
 
 impl Queue {
-    pub fn entry(&self, message: Message, keys: Vec<Vec<u8>>, serial: u64, now: Instant) -> Entry {
-        let priority = u64::from(message.properties().priority.unwrap_or(0))
-            .min(self.settings.max_priority.unwrap_or(0));
-        let expires = self
-            .settings
-            .message_ttl
-            .into_iter()
-            .chain(ttl_of(&message))
-            .min()
-            .map(|ttl| now + ttl);
-        Entry { message, keys, deliveries: 0, place: (Reverse(priority), serial), expires }
+    pub fn entry(&self, envelope: Envelope, serial: u64, now: Instant) -> Entry {
+        let priority = self.settings.priority(envelope.message.properties().priority);
+        let ttl = self.settings.message_ttl.into_iter().chain(ttl_of(&envelope.message)).min();
+        let (place, expires) = ((Reverse(priority), serial), ttl.map(|ttl| now + ttl));
+        Entry { envelope, returns: 0, failures: 0, place, expires }
     }
 
     pub fn put(&mut self, entry: Entry) {
-        self.bytes += entry.message.body().len() as u64;
+        self.bytes += entry.size();
         self.ready.insert(entry.place, entry);
+    }
+
+    /// A quorum queue delivers what was put back first, in the order that it was.
+    pub fn put_back(
+        &mut self,
+        mut entry: Entry,
+        delay: Option<Duration>,
+        serial: u64,
+        now: Instant,
+    ) {
+        if self.settings.quorum {
+            entry.place = (Reverse(u64::MAX), serial);
+        }
+        match delay {
+            Some(delay) => drop(self.delayed.insert((now + delay, serial), entry)),
+            None => self.put(entry),
+        }
+    }
+
+    pub fn end_delays(&mut self, now: Instant) {
+        while let Some(due) = self.delayed.first_entry().filter(|first| first.key().0 <= now) {
+            let entry = due.remove();
+            self.put(entry);
+        }
     }
 
     pub fn take(&mut self) -> Option<Entry> {
         let (_, entry) = self.ready.pop_first()?;
-        self.bytes -= entry.message.body().len() as u64;
+        self.bytes -= entry.size();
         Some(entry)
     }
 
     pub fn purge(&mut self) -> u32 {
         self.bytes = 0;
-        std::mem::take(&mut self.ready).len() as u32
+        (std::mem::take(&mut self.ready).len() + std::mem::take(&mut self.delayed).len()) as u32
     }
 
     /// Whether it would be over its limits with this many more messages and bytes.
@@ -185,13 +139,15 @@ impl Queue {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.head_expires().into_iter().chain(self.expires()).min()
+        let delay_ends = self.delayed.first_key_value().map(|((due, _), _)| *due);
+        [self.head_expires(), self.expires(), delay_ends].into_iter().flatten().min()
     }
 
     /// The place of the subscriber whose turn it is.
     pub fn next_subscriber(&self) -> Option<usize> {
         let eligible = if self.settings.single_active { 1 } else { usize::MAX };
-        let all = self.subscribers.iter().enumerate().take(eligible);
+        let all =
+            self.subscribers.iter().enumerate().filter(|(_, s)| s.timed_out == 0).take(eligible);
         let free = all.filter(|(_, s)| s.no_ack || s.prefetch == 0 || s.held < s.prefetch);
         free.min_by_key(|(_, subscriber)| Reverse(subscriber.priority)).map(|(place, _)| place)
     }
@@ -199,8 +155,10 @@ impl Queue {
     pub fn lose_transient_messages(&mut self) {
         let quorum = self.settings.quorum;
         self.ready.retain(|_, entry| {
-            quorum || entry.message.properties().delivery_mode == Some(DeliveryMode::PERSISTENT)
+            quorum
+                || entry.envelope.message.properties().delivery_mode
+                    == Some(DeliveryMode::PERSISTENT)
         });
-        self.bytes = self.ready.values().map(|entry| entry.message.body().len() as u64).sum();
+        self.bytes = self.ready.values().map(Entry::size).sum();
     }
 }

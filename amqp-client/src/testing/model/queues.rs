@@ -3,7 +3,8 @@
 use super::dead_letter::Reason;
 use super::exchanges::{equivalent, not_reserved};
 use super::publishing::REPLY_TO;
-use super::queue::{Queue, Settings};
+use super::queue::{Entry, Envelope, Queue};
+use super::settings::Settings;
 use super::{Address, Model, Outcome, name_of, refuse, require};
 use crate::protocol::{basic, queue};
 use crate::{Message, Overflow, ReplyCode};
@@ -78,7 +79,7 @@ impl Model {
                     ReplyCode::PRECONDITION_FAILED,
                     "a quorum queue must be durable, and neither exclusive nor auto-delete",
                 )?;
-                let (id, last_used, (subscribers, ready)) =
+                let (id, last_used, (subscribers, ready, delayed)) =
                     (self.next_id(), self.now, Default::default());
                 let queue = Queue {
                     id,
@@ -89,6 +90,7 @@ impl Model {
                     subscribers,
                     last_used,
                     ready,
+                    delayed,
                     bytes: 0,
                 };
                 self.queues.insert(name.to_owned(), queue);
@@ -107,6 +109,11 @@ impl Model {
             return Ok(queue::DeleteOk::default());
         }
         let queue = self.queue_for(at, &name)?;
+        require(
+            !(queue.settings.quorum && (delete.if_empty || delete.if_unused)),
+            ReplyCode::NOT_IMPLEMENTED,
+            format!("cannot delete queue '{name}' on a condition: not supported by quorum queues"),
+        )?;
         let failed = ReplyCode::PRECONDITION_FAILED;
         require(
             !delete.if_empty || queue.ready.is_empty(),
@@ -144,23 +151,26 @@ impl Model {
     pub(super) fn expire_queues(&mut self) {
         let now = self.now;
         self.delete_queues_where(|queue| queue.expires().is_some_and(|due| due <= now));
-        let due = self
-            .queues
-            .iter()
-            .filter(|(_, queue)| queue.head_expires().is_some_and(|due| due <= now));
-        self.stirred.extend(due.map(|(name, _)| name.clone()));
+        for (name, queue) in &mut self.queues {
+            if queue.deadline().is_some_and(|due| due <= now) {
+                queue.end_delays(now);
+                self.stirred.insert(name.clone());
+            }
+        }
     }
 
     /// Returns whether the queue took the message.
-    pub(super) fn enqueue(&mut self, name: &str, message: Message, keys: Vec<Vec<u8>>) -> bool {
+    pub(super) fn enqueue(&mut self, name: &str, envelope: Envelope) -> bool {
         let serial = self.next_id();
         let Some(queue) = self.queues.get_mut(name) else { return true };
-        let entry = queue.entry(message, keys, serial, self.now);
-        match queue
-            .settings
-            .overflow
-            .filter(|_| queue.is_over(1, entry.message.body().len() as u64))
-        {
+        let entry = queue.entry(envelope, serial, self.now);
+        // A quorum queue refuses only once it is over its limit, so it takes one too many.
+        let is_full = if queue.settings.quorum {
+            queue.is_over(0, 0)
+        } else {
+            queue.is_over(1, entry.size())
+        };
+        match is_full.then(|| queue.settings.overflow()) {
             Some(Overflow::RejectPublish) => false,
             Some(Overflow::RejectPublishDeadLetter) => {
                 self.dead_letter(name, entry, Reason::MaxLength);
@@ -178,7 +188,7 @@ impl Model {
     pub(super) fn run_queue(&mut self, name: &str) {
         while let Some(queue) = self.queues.get_mut(name).filter(|queue| !queue.ready.is_empty()) {
             let expiry = queue.head_expires();
-            let drops_head = matches!(queue.settings.overflow, None | Some(Overflow::DropHead));
+            let drops_head = queue.settings.overflow() == Overflow::DropHead;
             // A message with no time to live still reaches a consumer that is ready for it.
             let reason = match queue.next_subscriber() {
                 Some(place) if expiry.is_none_or(|due| due >= self.now) => {
@@ -206,12 +216,9 @@ impl Model {
             self.connections.values().flat_map(|connection| connection.channels.values());
         let held = channels
             .flat_map(|channel| channel.unsettled.values())
-            .filter(|held| held.queue_id == queue.id);
-        let ready = queue.ready.values().map(|entry| entry.message.clone()).collect();
-        Some((
-            ready,
-            held.map(|held| held.entry.message.clone()).collect(),
-            queue.subscribers.len(),
-        ))
+            .filter(|held| held.queue_id == queue.id && !held.taken_back);
+        let message = |entry: &Entry| entry.envelope.message.clone();
+        let ready = queue.ready.values().chain(queue.delayed.values()).map(message).collect();
+        Some((ready, held.map(|held| message(&held.entry)).collect(), queue.subscribers.len()))
     }
 }
