@@ -1,5 +1,7 @@
 //! Random operations on both brokers, which must answer alike.
 
+use std::time::Duration;
+
 use amqp_client::*;
 use fastrand::Rng;
 
@@ -13,6 +15,8 @@ struct Run {
     channel: Publisher,
     rng: Rng,
     held: Vec<Delivery>,
+    /// Quorum queues and `x-death` differ between versions, and the test kit follows 4.3.
+    as_4_3: bool,
 }
 
 impl Run {
@@ -56,11 +60,18 @@ impl Run {
             }
             4..8 => {
                 let declared = Queue::classic(&queue);
-                let declared = match self.variant(seed, &queue) % 5 {
+                let dead = self.broker.name("dead");
+                let quorum = Queue::quorum(&queue).dead_letter_to("").dead_letter_key(&dead);
+                let declared = match self.variant(seed, &queue) % if self.as_4_3 { 12 } else { 5 } {
+                    5 | 6 => quorum,
+                    7 | 8 => quorum.delivery_limit(1),
+                    9 => quorum.argument("x-delivery-limit", -1).max_length(3),
+                    10 => quorum.delayed_retry(DelayedRetry::failed(Duration::from_secs(3600))),
+                    11 => declared.consumer_timeout(Duration::from_secs(3600)),
                     0 => declared.max_length(3),
                     1 => declared.max_length(3).overflow(Overflow::RejectPublish),
                     2 => declared.max_priority(2),
-                    3 => declared.dead_letter_to("").dead_letter_key(&self.broker.name("dead")),
+                    3 => declared.dead_letter_to("").dead_letter_key(&dead),
                     _ => declared,
                 };
                 // The counts in the reply can overtake an earlier requeue, so they are not
@@ -83,11 +94,15 @@ impl Run {
             }
             22..42 => {
                 let mut message =
-                    Message::new(number.to_string()).mandatory().priority(self.rng.u8(..4));
+                    Message::new(number.to_string()).mandatory().priority(self.rng.u8(..7));
                 message = message.header("h", self.rng.i32(0..2)).header("g", self.rng.i32(0..2));
                 message = match self.rng.u8(..8) {
                     0 => message.cc(self.rng.choice(KEYS)),
                     1 => message.bcc(self.rng.choice(KEYS)),
+                    2 if self.as_4_3 => {
+                        let death = FieldTable::new().with("queue", "q").with("reason", "expired");
+                        message.header("x-death", FieldArray::from_iter([death]))
+                    }
                     _ => message,
                 };
                 let (to, key) = if self.rng.u8(..4) == 0 {
@@ -103,8 +118,9 @@ impl Run {
             42..51 => {
                 let fetched = channel.get(&queue).await.map(|delivery| {
                     let seen = delivery.as_ref().map(|d| {
+                        let counts = (d.acquired_count(), d.delivery_count());
                         format!(
-                            "{:?} {} {} {}",
+                            "{:?} {} {} {} {counts:?}",
                             d.text(),
                             d.exchange(),
                             d.routing_key(),
@@ -120,7 +136,12 @@ impl Run {
                 let delivery = self.held.remove(self.rng.usize(..self.held.len()));
                 let settlement = self
                     .rng
-                    .choice([Settlement::Ack, Settlement::Requeue, Settlement::Reject])
+                    .choice([
+                        Settlement::Ack,
+                        Settlement::Requeue,
+                        Settlement::Reject,
+                        Settlement::Release,
+                    ])
                     .unwrap();
                 (
                     format!("{settlement:?} {:?}", delivery.text()),
@@ -142,14 +163,19 @@ impl Run {
     }
 }
 
-async fn transcript(broker: Broker, seed: u64) -> Vec<String> {
-    let quick = Recovery::new()
-        .backoff(std::time::Duration::from_millis(10), std::time::Duration::from_millis(10));
+async fn transcript(broker: Broker, seed: u64, as_4_3: bool) -> Vec<String> {
+    let quick = Recovery::new().backoff(Duration::from_millis(10), Duration::from_millis(10));
     let connection = Connection::connect(broker.config().recovery(quick)).await.unwrap();
     let (channel, dead) =
         (connection.publisher().reopen().await.unwrap(), broker.queue("dead", &[]).await);
     let (mut run, mut lines) = (
-        Run { broker: broker.clone(), channel, rng: Rng::with_seed(seed), held: Vec::new() },
+        Run {
+            broker: broker.clone(),
+            channel,
+            rng: Rng::with_seed(seed),
+            held: Vec::new(),
+            as_4_3,
+        },
         Vec::new(),
     );
     for number in 0..250 {
@@ -161,7 +187,12 @@ async fn transcript(broker: Broker, seed: u64) -> Vec<String> {
     for name in ["q0", "q1", "q2"] {
         lines.push(format!("{:?}", run.channel.purge_queue(broker.name(name)).await.ok()));
     }
-    let mut bodies = crate::support::broker::drain(&run.channel, &dead).await;
+    let mut bodies = Vec::new();
+    while let Some(letter) = run.channel.get(&dead).await.unwrap() {
+        let reasons: Vec<_> = letter.deaths().into_iter().map(|death| death.reason).collect();
+        bodies.push(format!("{:?} {reasons:?}", letter.text()));
+        letter.ack().unwrap();
+    }
     bodies.sort();
     lines.push(format!("dead: {bodies:?}"));
     lines
@@ -169,11 +200,24 @@ async fn transcript(broker: Broker, seed: u64) -> Vec<String> {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-async fn the_test_kit_agrees_with_rabbitmq() {
+async fn the_test_kit_agrees_with_rabbitmq_on_classic_queues() {
+    compare(false).await;
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn the_test_kit_agrees_with_rabbitmq_since_4_3() {
+    compare(true).await;
+}
+
+async fn compare(as_4_3: bool) {
     let seeds = std::env::var("AMQP_TEST_SEEDS").map_or(12, |count| count.parse().unwrap());
     for seed in 0..seeds {
         let (kit, real) = in_time(async {
-            tokio::join!(transcript(Broker::kit(), seed), transcript(Broker::rabbitmq(), seed))
+            tokio::join!(
+                transcript(Broker::kit(), seed, as_4_3),
+                transcript(Broker::rabbitmq(), seed, as_4_3)
+            )
         })
         .await;
         if let Some(at) = kit.iter().zip(&real).position(|(kit, real)| kit != real) {

@@ -148,3 +148,34 @@ async fn its_own_limits_hold() {
     assert_eq!(publisher.wait_for_confirms().await.unwrap_err().unconfirmed().unwrap().unknown, 1);
     assert_eq!((broker.published().len(), broker.published()[0].text().unwrap()), (10_000, "1"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn only_a_quorum_queue_times_out_and_by_default_after_half_an_hour() {
+    let (_broker, _connection, channel) = start().await;
+    channel.declare_queue(Queue::quorum("quorum")).await.unwrap();
+    let mut held = Vec::new();
+    for queue in ["q", "quorum"] {
+        put(&channel, "", queue, "").await;
+        let mut consumer = channel.consume(queue).await.unwrap();
+        held.push((next(&mut consumer).await, consumer));
+    }
+    let started = tokio::time::Instant::now();
+    assert_eq!(held[1].1.next().await.unwrap().unwrap_err().kind(), ErrorKind::AckTimeout);
+    assert_eq!(started.elapsed().as_secs(), 1800);
+    assert!(tokio::time::timeout(24 * HOUR, held[0].1.next()).await.is_err());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_dead_letter_is_kept_only_if_the_queue_rejects_publishes_too() {
+    let (_broker, _connection, channel) = start().await;
+    for (name, overflow) in [("lost", Overflow::DropHead), ("kept", Overflow::RejectPublish)] {
+        let queue =
+            Queue::quorum(name).overflow(overflow).dead_letter_to("").dead_letter_key("late");
+        let queue = queue.dead_letter_strategy(DeadLetterStrategy::AtLeastOnce);
+        channel.declare_queue(queue).await.unwrap();
+        put(&channel, "", name, name).await;
+        channel.get(name).await.unwrap().unwrap().reject().unwrap();
+    }
+    channel.declare_queue(Queue::classic("late")).await.unwrap();
+    assert_eq!(drain(&channel, "late").await, ["kept"]);
+}

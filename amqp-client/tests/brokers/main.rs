@@ -1,13 +1,17 @@
 //! Behaviour that a user sees, on the test kit and on a real RabbitMQ.
 
+mod consumer_timeouts;
 mod consuming;
+mod delivery_limits;
 mod differential;
 mod events;
 mod examples;
 mod kit;
 mod own_node;
 mod pika;
+mod prefetch;
 mod publishing;
+mod queue_types;
 mod queues;
 mod recovery;
 mod routing;

@@ -87,6 +87,10 @@ async fn every_way_to_connect_works() {
     let with_identity = format!("{secure}&certfile={cert}&keyfile={key}");
 
     in_time(async {
+        // The node opens its ports one by one.
+        for (host, port) in [("127.0.0.1", tls_port), ("127.0.0.1", web_port), ("::1", v6_port)] {
+            while tokio::net::TcpStream::connect((host, port)).await.is_err() {}
+        }
         let tuned = plain()
             .frame_max(8192)
             .channel_max(9)
@@ -180,9 +184,11 @@ async fn limits_alarms_timeouts_and_a_restart_are_survived() {
         let connection = Connection::connect(node.url()).await.unwrap();
         let (publisher, mut events) =
             (connection.publisher().reopen().await.unwrap(), connection.events());
-        for name in ["q", "slow"] {
-            publisher.declare_queue(Queue::classic(name)).await.unwrap();
+        // From 4.3 on, only quorum queues time their consumers out.
+        for queue in [Queue::classic("q"), Queue::quorum("slow"), Queue::stream("log")] {
+            publisher.declare_queue(queue).await.unwrap();
         }
+        let mut reader = connection.channel().await.unwrap().consume("log").await.unwrap();
         let mut consumer =
             connection.channel().await.unwrap().consume("q").resubscribe().await.unwrap();
 
@@ -222,6 +228,10 @@ async fn limits_alarms_timeouts_and_a_restart_are_survived() {
         recovered(&mut events).await;
         put(&publisher, "", "q", "after the restart").await;
         assert_eq!(next(&mut consumer).await.body(), "after the restart");
+        // The stream's replica starts after the node's ports open, and refuses both until then.
+        let entry = Message::new("logged").mandatory();
+        while publisher.publish("", "log", entry.clone()).await.unwrap().await.is_err() {}
+        assert_eq!(next(&mut reader).await.body(), "logged");
     })
     .await;
 }

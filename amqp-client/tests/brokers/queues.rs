@@ -139,7 +139,14 @@ async fn an_unused_queue_expires(broker: Broker) {
     let (channel, name) = (broker.publisher().await, broker.name("q"));
     channel.declare_queue(Queue::classic(&name).expires_after(MOMENT)).await.unwrap();
     // Publishing does not count as use, and looking would.
-    while channel.publish("", &name, Message::new("").mandatory()).await.unwrap().await.is_ok() {}
+    loop {
+        match channel.publish("", &name, Message::new("").mandatory()).await.unwrap().await {
+            Ok(()) => {}
+            // A queue that is going away may nack.
+            Err(error) if error.kind() == ErrorKind::Nacked => {}
+            Err(error) => break assert_eq!(error.kind(), ErrorKind::Returned),
+        }
+    }
     assert!(!broker.has_queue(&name).await);
 }
 

@@ -34,7 +34,7 @@ impl Link {
         Self::with(broker, |config| config).await
     }
 
-    async fn with(broker: &Broker, adjust: fn(Config) -> Config) -> Self {
+    pub async fn with(broker: &Broker, adjust: fn(Config) -> Config) -> Self {
         let proxy = Proxy::to(broker).await;
         let connection = Connection::connect(adjust(proxy.config())).await.unwrap();
         Self { events: connection.events(), connection, proxy }
@@ -178,7 +178,9 @@ async fn a_locked_queue_is_retried_without_holding_up_the_rest(broker: Broker) {
     drop(release);
     let publishing = async {
         loop {
-            put(&channel, "amq.direct", &locked, "at last").await;
+            // The old connection's queue may nack as it goes away.
+            let verdict = channel.publish("amq.direct", &locked, "at last").await.unwrap().await;
+            verdict.unwrap_or_else(|error| assert_eq!(error.kind(), ErrorKind::Nacked));
         }
     };
     tokio::select! {

@@ -7,6 +7,7 @@ use crate::support::code;
 crate::on_both_brokers!(
     each_exchange_type_routes,
     headers_match_all_or_any,
+    headers_that_start_with_x_match_only_if_asked,
     exchanges_chain_and_fall_back,
     cc_and_bcc_add_keys,
     exchanges_are_checked_and_deleted,
@@ -56,6 +57,26 @@ async fn headers_match_all_or_any(broker: Broker) {
     put(&channel, &all, "", "none").await;
     assert_eq!(drain(&channel, &all).await, ["both"]);
     assert_eq!(drain(&channel, &any).await, ["both", "one"]);
+}
+
+async fn headers_that_start_with_x_match_only_if_asked(broker: Broker) {
+    let (channel, exchange) = (broker.publisher().await, broker.name("e"));
+    channel.declare_exchange(Exchange::headers(&exchange)).await.unwrap();
+    let cases: [(_, &[&str]); 4] = [
+        (Binding::all_headers(), &["both", "plain"]),
+        (Binding::any_header(), &["both", "plain"]),
+        (Binding::all_headers_with_x(), &["both"]),
+        (Binding::any_header_with_x(), &["both", "plain", "x"]),
+    ];
+    for (index, (binding, expected)) in cases.into_iter().enumerate() {
+        let queue = broker.queue(&index.to_string(), &[]).await;
+        let binding = binding.argument("a", 1).argument("x-b", 1);
+        channel.bind_queue(&queue, &exchange, binding).await.unwrap();
+        for (body, a, b) in [("both", 1, 1), ("plain", 1, 0), ("x", 0, 1), ("neither", 0, 0)] {
+            put(&channel, &exchange, "", Message::new(body).header("a", a).header("x-b", b)).await;
+        }
+        assert_eq!(drain(&channel, &queue).await, expected);
+    }
 }
 
 async fn exchanges_chain_and_fall_back(broker: Broker) {

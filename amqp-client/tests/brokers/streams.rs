@@ -70,3 +70,67 @@ async fn a_consumer_resumes_at_the_first_offset_not_acked() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn what_a_stream_cannot_do_is_not_sent() {
+    in_time(async {
+        let (publisher, name) = stream(&Broker::rabbitmq(), 1).await;
+        for refused in [
+            publisher.delete_queue_if(&name, DeleteIf::Empty).await.map(drop),
+            publisher.purge_queue(&name).await.map(drop),
+            publisher.get(&name).await.map(drop),
+        ] {
+            assert_eq!(refused.unwrap_err().kind(), ErrorKind::InvalidArgument);
+        }
+        publisher.inspect_queue(&name).await.unwrap();
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn old_segments_are_discarded() {
+    in_time(async {
+        let broker = Broker::rabbitmq();
+        let (publisher, name) = (broker.publisher().await, broker.name("stream"));
+        let stream = Queue::stream(&name).max_age(Duration::from_millis(1)).max_segment_bytes(5000);
+        publisher.declare_queue(stream).await.unwrap();
+        loop {
+            put(&publisher, "", &name, vec![0; 2000]).await;
+            let reader = publisher.consume(&name).prefetch(1).stream_offset(StreamOffset::First);
+            if next(&mut reader.await.unwrap()).await.stream_offset() > Some(0) {
+                break;
+            }
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_filter_skips_other_chunks_since_4_0() {
+    in_time(async {
+        let broker = Broker::rabbitmq();
+        let (publisher, name) = (broker.publisher().await, broker.name("stream"));
+        publisher.declare_queue(Queue::stream(&name).filter_bytes(64)).await.unwrap();
+        put(&publisher, "", &name, "none").await;
+        for region in ["asia", "europe", "africa"] {
+            put(&publisher, "", &name, Message::new(region).stream_filter_value(region)).await;
+        }
+        let reading = || {
+            let all = publisher.consume(&name).stream_offset(StreamOffset::First);
+            all.stream_filter(["europe", "africa"])
+        };
+        for (consume, expected) in [
+            (reading(), ["europe", "africa"]),
+            (reading().stream_match_unfiltered(), ["none", "europe"]),
+        ] {
+            let mut consumer = consume.await.unwrap();
+            for body in expected {
+                assert_eq!(next(&mut consumer).await.body(), body);
+            }
+        }
+    })
+    .await;
+}

@@ -16,7 +16,7 @@ pub async fn consuming(deliveries: u64) -> (Channel, Consumer, Peer) {
     (channel, consumer, peer)
 }
 
-fn requeue(delivery_tag: u64) -> Method<'static> {
+pub fn release(delivery_tag: u64) -> Method<'static> {
     basic::Nack { delivery_tag, multiple: false, requeue: true }.into()
 }
 
@@ -39,14 +39,14 @@ async fn deliveries_right_behind_consume_ok_are_kept() {
 async fn what_is_dropped_is_requeued() {
     let (_channel, mut consumer, mut peer) = consuming(4).await;
     drop(next(&mut consumer).await);
-    assert_eq!(peer.heard().await, [requeue(1)]);
+    assert_eq!(peer.heard().await, [basic::Reject { delivery_tag: 1, requeue: true }.into()]);
 
     let kept = next(&mut consumer).await;
     drop(consumer);
     assert_eq!(names(&peer.heard().await), ["basic.cancel"]);
     peer.write(&delivery(1, "c", 5, b"")).await;
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
-    assert_eq!(peer.heard().await, [3, 4, 5].map(requeue));
+    assert_eq!(peer.heard().await, [3, 4, 5].map(release));
     assert_eq!(kept.ack().unwrap(), SettleOutcome::Queued);
 }
 

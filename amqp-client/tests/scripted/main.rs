@@ -6,6 +6,7 @@ mod closing;
 mod confirms;
 mod connecting;
 mod consumers;
+mod dialects;
 mod hostile;
 mod limits;
 mod reconnecting;

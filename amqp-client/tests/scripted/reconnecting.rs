@@ -282,9 +282,7 @@ async fn a_stale_ack_aborts_its_transaction() {
 
 #[tokio::test(start_paused = true)]
 async fn a_consumer_waits_out_an_unavailable_or_occupied_queue_after_a_long_outage() {
-    let unavailable: Method<'_> = refusal(404, "home node is down", queue::Declare::INFO.id).into();
-    for answer in [unavailable, queue::DeclareOk { consumer_count: 1, ..Default::default() }.into()]
-    {
+    for occupied in [false, true] {
         let (connection, mut peer, mut listener) =
             recovering(Config::new().connect_timeout(3600 * SECOND)).await;
         let channel = peer.serve(connection.channel()).await.unwrap();
@@ -295,7 +293,15 @@ async fn a_consumer_waits_out_an_unavailable_or_occupied_queue_after_a_long_outa
         peer.expect("channel.open").await;
         peer.send(1, protocol::channel::OpenOk).await;
         peer.expect("queue.declare").await;
-        peer.send(1, answer).await;
+        if occupied {
+            peer.send(1, queue::DeclareOk { consumer_count: 1, ..Default::default() }).await;
+            peer.expect("basic.qos").await;
+            peer.send(1, basic::QosOk).await;
+            peer.expect("basic.consume").await;
+            peer.send(1, refusal(403, "in exclusive use", basic::Consume::INFO.id)).await;
+        } else {
+            peer.send(1, refusal(404, "home node is down", queue::Declare::INFO.id)).await;
+        }
         assert!(!names(&peer.serve_until_idle().await).contains(&"basic.consume"));
         peer.serve(sleep(SECOND)).await;
         assert!(consumer.is_active());

@@ -46,8 +46,10 @@ impl Books {
         for method in methods {
             let (tag, multiple, settlement) = match method {
                 Method::BasicAck(m) => (m.delivery_tag, m.multiple, Settlement::Ack),
-                Method::BasicNack(m) => (m.delivery_tag, m.multiple, Settlement::Requeue),
+                Method::BasicNack(m) => (m.delivery_tag, m.multiple, Settlement::Release),
+                Method::BasicReject(m) if m.requeue => (m.delivery_tag, false, Settlement::Requeue),
                 Method::BasicReject(m) => (m.delivery_tag, false, Settlement::Reject),
+                Method::BasicCancel(_) => continue,
                 _ => break,
             };
             assert!(self.unsettled.contains(&tag), "the broker would refuse tag {tag}");
@@ -100,6 +102,7 @@ async fn settle_at_random<M>(
                 (Some(settlement), _) => (settlement, delivery.settle_through(settlement)),
                 (_, 0) => (Settlement::Requeue, delivery.requeue()),
                 (_, 1) => (Settlement::Reject, delivery.reject()),
+                (_, 2) => (Settlement::Release, delivery.release()),
                 _ => (Settlement::Ack, delivery.ack()),
             };
             if result.unwrap() == SettleOutcome::Queued {
@@ -131,6 +134,9 @@ async fn settle_at_random<M>(
         if delivery.ack().unwrap() == SettleOutcome::Queued {
             books.asked.insert(tag, Settlement::Ack);
         }
+    }
+    if !is_transactional(seed) {
+        books.asked.extend(buffered.concat().into_iter().map(|tag| (tag, Settlement::Release)));
     }
     peer.served.clear();
     peer.serve(channel.close()).await.unwrap();

@@ -7,11 +7,14 @@ use amqp_client::testing::TestBroker;
 use amqp_client::{Channel, Config, Connection, Message, Publisher, Queue};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
+use xtask::rabbitmq::Series;
 
 /// Defines each test twice: `name::test_kit`, and `name::rabbitmq`, which needs a real broker.
+///
+/// `rabbitmq_since_4_3:` before the names has `cargo xtask test` skip the second on older versions.
 #[macro_export]
 macro_rules! on_both_brokers {
-    ($($name:ident),* $(,)?) => {$(
+    ($real:ident: $($name:ident),* $(,)?) => {$(
         mod $name {
             use $crate::support::broker::{Broker, in_time};
 
@@ -22,11 +25,14 @@ macro_rules! on_both_brokers {
 
             #[tokio::test]
             #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-            async fn rabbitmq() {
+            async fn $real() {
                 in_time(super::$name(Broker::rabbitmq())).await;
             }
         }
     )*};
+    ($($name:ident),* $(,)?) => {
+        $crate::on_both_brokers!(rabbitmq: $($name),*);
+    };
 }
 
 /// Turns a hang into a failure.
@@ -76,6 +82,13 @@ impl Broker {
 
     pub async fn connect(&self) -> Connection {
         Connection::connect(self.config()).await.unwrap()
+    }
+
+    /// Whether it is, or stands in for, this version of RabbitMQ or a later one.
+    pub async fn is_at_least(&self, major: u32, minor: u32) -> bool {
+        let about = self.connect().await.server_info().properties;
+        let series: Series = about.get_str("version").unwrap_or("4.3").parse().unwrap();
+        series >= Series::new(major, minor)
     }
 
     /// A publisher on a connection of its own.

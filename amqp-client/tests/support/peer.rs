@@ -172,15 +172,19 @@ impl Peer {
         methods
     }
 
+    pub async fn say_yes(&mut self, channel: u16, request: Method<'static>) {
+        let reply = reply_to(&request);
+        self.served.push(request);
+        if let Some(reply) = reply {
+            self.send(channel, reply).await;
+        }
+    }
+
     /// Says yes to every request until `work` is done.
     pub async fn serve<F: IntoFuture>(&mut self, work: F) -> F::Output {
         let serving = async {
             while let Some((channel, request)) = self.read().await {
-                let reply = reply_to(&request);
-                self.served.push(request);
-                if let Some(reply) = reply {
-                    self.send(channel, reply).await;
-                }
+                self.say_yes(channel, request).await;
             }
             std::future::pending().await
         };

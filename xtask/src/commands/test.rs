@@ -31,5 +31,11 @@ pub fn run(filter: Option<&str>, series: Option<Series>) -> Result<()> {
 
     execute(&mut cargo("test --workspace --all-features --no-run"))?;
     let node = broker::start(&installation)?;
+    let running = node.series()?;
+    for (newer, _) in Series::TESTED.into_iter().filter(|(tested, _)| *tested > running) {
+        let mark = format!("since_{}_{}", newer.major, newer.minor);
+        eprintln!("skipping the `{mark}` tests: this is RabbitMQ {running}; try --broker {newer}");
+        tests.args(["--skip", &mark]);
+    }
     execute(installation.pass_to(&mut tests).env("AMQP_TEST_URL", node.url()))
 }

@@ -125,7 +125,7 @@ impl Model {
             failed,
             format!("queue '{name}' in vhost '/' in use"),
         )?;
-        let (id, message_count) = (queue.id, queue.purge());
+        let (id, message_count) = (queue.id, queue.ready.len() as u32);
         self.delete_queues_where(|queue| queue.id == id);
         Ok(queue::DeleteOk { message_count })
     }

@@ -1,0 +1,120 @@
+//! A delivery that is held for too long, on a broker that then cancels its consumer.
+
+use std::time::Duration;
+
+use amqp_client::*;
+
+use crate::support::broker::{Broker, drain, put, take};
+use crate::support::{next, says};
+
+crate::on_both_brokers!(
+    rabbitmq_since_4_3:
+    a_late_ack_settles_nothing,
+    the_error_names_the_timeout_and_all_goes_back_uncounted,
+    a_deleted_queue_is_no_timeout,
+    a_timeout_aborts_the_open_transaction,
+    a_fetched_message_times_out_with_its_channel,
+);
+crate::on_both_brokers!(a_tag_used_again_does_not_confuse_acks);
+
+async fn impatient(broker: &Broker, bodies: &[&str]) -> (Publisher, String) {
+    let (publisher, name) = (broker.publisher().await, broker.name("q"));
+    let queue = Queue::quorum(&name).consumer_timeout(Duration::from_secs(2));
+    publisher.declare_queue(queue).await.unwrap();
+    for body in bodies {
+        put(&publisher, "", &name, *body).await;
+    }
+    (publisher, name)
+}
+
+async fn a_late_ack_settles_nothing(broker: Broker) {
+    let (publisher, name) = impatient(&broker, &["first"]).await;
+    let channel = broker.publisher().await;
+    let mut slow = channel.consume(&name).tag("c").prefetch(1).resubscribe().await.unwrap();
+    let (_, late) = next(&mut slow).await.split();
+    // Another consumer takes the message over, so that the slow one comes back to a different one.
+    assert_eq!(take(&publisher, &name, 1).await[0].body(), "first");
+    put(&publisher, "", &name, "second").await;
+    let second = next(&mut slow).await;
+    assert_eq!((second.text().unwrap(), slow.tag()), ("second", "c"));
+
+    assert!(late.is_stale());
+    assert_eq!(late.ack().unwrap(), SettleOutcome::Stale);
+    channel.close().await.unwrap();
+    assert_eq!(take(&publisher, &name, 1).await[0].body(), "second");
+}
+
+async fn the_error_names_the_timeout_and_all_goes_back_uncounted(broker: Broker) {
+    let (publisher, name) = impatient(&broker, &["held", "waiting"]).await;
+    let (channel, other) = (broker.publisher().await, broker.queue("other", &["kept"]).await);
+    let (mut slow, mut neighbour) =
+        (channel.consume(&name).await.unwrap(), channel.consume(&other).await.unwrap());
+    let (held, kept) = (next(&mut slow).await, next(&mut neighbour).await);
+    // This one is not overdue yet when the others are.
+    put(&publisher, "", &name, "young").await;
+    let mut returned = take(&publisher, &name, 3).await;
+
+    let error = slow.next().await.unwrap().unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::AckTimeout);
+    says(&error, "consumer timeout");
+    assert!(slow.next().await.is_none());
+    assert_eq!(held.ack().unwrap(), SettleOutcome::Stale);
+    assert_eq!(kept.ack().unwrap(), SettleOutcome::Queued);
+    returned.sort_by_key(|message| message.body().clone());
+    for (message, body) in returned.iter().zip(["held", "waiting", "young"]) {
+        let counts = (message.acquired_count(), message.delivery_count());
+        assert_eq!((message.text().unwrap(), counts), (body, (Some(1), None)));
+    }
+}
+
+async fn a_deleted_queue_is_no_timeout(broker: Broker) {
+    let (publisher, name) = impatient(&broker, &["1", "2"]).await;
+    let mut consumer = broker.publisher().await.consume(&name).await.unwrap();
+    let held = next(&mut consumer).await;
+    while publisher.inspect_queue(&name).await.unwrap().message_count() > 0 {}
+    publisher.delete_queue(&name).await.unwrap();
+    while consumer.is_active() {
+        tokio::task::yield_now().await;
+    }
+    assert_eq!(next(&mut consumer).await.body(), "2");
+    assert_eq!(consumer.next().await.unwrap().unwrap_err().kind(), ErrorKind::ConsumerCancelled);
+    assert_eq!(held.ack().unwrap(), SettleOutcome::Queued);
+}
+
+async fn a_timeout_aborts_the_open_transaction(broker: Broker) {
+    let ((publisher, name), out) =
+        (impatient(&broker, &["m"]).await, broker.queue("out", &[]).await);
+    let channel = broker.connect().await.tx_channel().await.unwrap();
+    let mut consumer = channel.consume(&name).await.unwrap();
+    next(&mut consumer).await.ack().unwrap();
+    channel.publish("", &out, "made of m").await.unwrap();
+    assert_eq!(consumer.next().await.unwrap().unwrap_err().kind(), ErrorKind::AckTimeout);
+    assert_eq!(channel.commit().await.unwrap_err().kind(), ErrorKind::TransactionAborted);
+    assert_eq!(
+        [drain(&publisher, &name).await, drain(&publisher, &out).await],
+        [vec!["m"], vec![]]
+    );
+}
+
+async fn a_fetched_message_times_out_with_its_channel(broker: Broker) {
+    let (channel, name) = impatient(&broker, &["m"]).await;
+    let _held = channel.get(&name).await.unwrap().unwrap();
+    assert_eq!(channel.closed().await.kind(), ErrorKind::AckTimeout);
+}
+
+/// On the wire, this crashes the connection of RabbitMQ 3.10.
+async fn a_tag_used_again_does_not_confuse_acks(broker: Broker) {
+    let (channel, name) = (broker.publisher().await, broker.name("q"));
+    channel.declare_queue(Queue::quorum(&name)).await.unwrap();
+    let mut held = Vec::new();
+    for body in ["1", "2", "3"] {
+        let mut consumer = channel.consume(&name).tag("same").await.unwrap();
+        put(&channel, "", &name, body).await;
+        held.push(next(&mut consumer).await);
+        consumer.cancel().await.unwrap();
+    }
+    assert_eq!(held.remove(1).ack().unwrap(), SettleOutcome::Queued);
+    drop(held);
+    let back = take(&channel, &name, 2).await;
+    assert_eq!([back[0].body(), back[1].body()], ["1", "3"]);
+}

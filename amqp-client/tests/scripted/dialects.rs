@@ -1,0 +1,111 @@
+//! What some brokers say or do, and a private RabbitMQ cannot be made to.
+
+use amqp_client::protocol::{Method, MethodId, basic, channel, connection, queue};
+use amqp_client::*;
+use tokio::time::{Instant, sleep};
+
+use crate::SECOND;
+use crate::consumers::{consuming, release};
+use crate::support::peer::{Peer, delivery, names, recovering, refusal};
+use crate::support::{code, next, says};
+
+/// Says yes to all that comes before this method, and returns its channel.
+async fn serve_until(peer: &mut Peer, name: &str) -> u16 {
+    loop {
+        match peer.read().await.unwrap() {
+            (channel, method) if names(std::slice::from_ref(&method)) == [name] => return channel,
+            (channel, method) => peer.say_yes(channel, method).await,
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn lavinmq_s_consumer_timeout_is_an_ack_timeout() {
+    let (_channel, mut consumer, mut peer) = consuming(0).await;
+    let text = "PRECONDITION_FAILED - consumer timeout";
+    peer.send(1, refusal(406, text, basic::Consume::INFO.id)).await;
+    assert_eq!(consumer.next().await.unwrap().unwrap_err().kind(), ErrorKind::AckTimeout);
+}
+
+#[tokio::test(start_paused = true)]
+async fn lavinmq_s_missing_queue_ends_a_consumer_at_once() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let mut consumer = peer.serve(channel.consume("q")).await.unwrap();
+    drop(peer);
+    let mut peer = listener.accept().await;
+    let scratch = serve_until(&mut peer, "queue.declare").await;
+    let text = "NOT_FOUND - Queue 'q' doesn't exists";
+    peer.send(scratch, refusal(404, text, queue::Declare::INFO.id)).await;
+    let ended = tokio::time::timeout(SECOND, peer.serve(consumer.next())).await;
+    assert_eq!(code(ended.unwrap().unwrap()), 404);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stream_consumer_waits_for_the_replica_to_start() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let consumer =
+        peer.serve(channel.consume("s").stream_offset(StreamOffset::First)).await.unwrap();
+    drop(peer);
+    let (mut peer, started) = (listener.accept().await, Instant::now());
+    let text = "PRECONDITION_FAILED - stream queue 's' does not have a running replica on the node";
+    for _ in 0..5 {
+        let number = serve_until(&mut peer, "basic.consume").await;
+        peer.send(number, refusal(406, text, basic::Consume::INFO.id)).await;
+    }
+    peer.serve(sleep(SECOND)).await;
+    assert!(consumer.is_active() && started.elapsed() < 5 * SECOND);
+}
+
+#[tokio::test(start_paused = true)]
+async fn resends_are_bounded_whatever_the_close_says() {
+    for way in ["channel", "connection", "socket"] {
+        let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+        let opening = connection.publisher().resend_unconfirmed().reopen();
+        let publisher = peer.serve(opening).await.unwrap();
+        let receipt = publisher.publish("", "q", "poison").await.unwrap();
+        for _ in 0..6 {
+            let number = serve_until(&mut peer, "basic.publish").await;
+            if way == "channel" {
+                peer.send(number, refusal(406, "too large", MethodId::new(0, 0))).await;
+                continue;
+            }
+            if way == "connection" {
+                let crash = connection::Close { reply_code: ReplyCode(541), ..Default::default() };
+                peer.send(0, crash).await;
+            }
+            drop(peer);
+            peer = listener.accept().await;
+        }
+        peer.bodies.clear();
+        let error = peer.serve(receipt).await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::OutcomeUnknown);
+        says(&error, "resent 5 times");
+        drop(peer.serve(publisher.publish("", "q", "next")).await.unwrap());
+        peer.heard().await;
+        assert_eq!(peer.bodies, [b"next"], "{way}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cancel_that_cannot_be_explained_is_taken_for_a_timeout() {
+    let (_channel, mut consumer, mut peer) = consuming(2).await;
+    let held = next(&mut consumer).await;
+    sleep(SECOND).await;
+    peer.send(1, basic::Cancel { consumer_tag: "c".into(), no_wait: true }).await;
+    peer.expect("channel.open").await;
+    peer.send(2, channel::OpenOk).await;
+    peer.expect("queue.declare").await;
+    peer.send(2, refusal(403, "no permission", queue::Declare::INFO.id)).await;
+
+    let error = consumer.next().await.unwrap().unwrap_err();
+    says(&error, "consumer timeout, or the queue was deleted");
+    assert_eq!(held.ack().unwrap(), SettleOutcome::Stale);
+    let cancel = Method::from(basic::Cancel { consumer_tag: "c".into(), no_wait: false });
+    assert_eq!(peer.heard().await, [channel::CloseOk.into(), cancel, release(1), release(2)]);
+    peer.write(&delivery(1, "c", 3, b"")).await;
+    peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
+    assert_eq!(peer.heard().await, [release(3)]);
+    assert!(consumer.next().await.is_none());
+}
