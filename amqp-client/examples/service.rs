@@ -32,7 +32,7 @@ async fn main() -> Result<(), BoxError> {
     let router = Router::new(())
         .topic("example.mail", "mail.*", send_mail)
         .layer(TimeoutLayer::new(Duration::from_secs(10)));
-    let mail = Subscription::new(Queue::quorum("example.mail"), router)
+    let mail = Subscription::new(Queue::quorum("example.mail").unlimited_deliveries(), router)
         .concurrency(8)
         .retry_after([200, 2000, 20_000].map(Duration::from_millis));
     let worker = Worker::new(&connection)

@@ -43,7 +43,7 @@ impl Event for Batch {
 }
 
 fn queue() -> Queue {
-    Queue::quorum("example.catalog").single_active_consumer()
+    Queue::quorum("example.catalog").unlimited_deliveries().single_active_consumer()
 }
 
 #[tokio::main]

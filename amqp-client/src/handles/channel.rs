@@ -96,7 +96,7 @@ impl<M> Channel<M> {
     /// # async fn example(channel: amqp_client::Channel) -> amqp_client::Result<()> {
     /// use amqp_client::{Queue, protocol::queue};
     ///
-    /// channel.send(queue::Declare { no_wait: true, ..Queue::quorum("jobs").into() }).await?;
+    /// channel.send(queue::Declare { no_wait: true, ..Queue::classic("jobs").into() }).await?;
     /// # Ok(()) }
     /// ```
     ///

@@ -1,6 +1,6 @@
 //! Tests for your messaging code, with no broker installed. Needs the `testing` feature.
 //!
-//! [`TestBroker`] is a test double: it speaks the real protocol to the real client over memory, and
+//! [`TestBroker`] is a test double for RabbitMQ 4.3: it speaks the real protocol to the real client over memory, and
 //! follows tokio's clock, but has no disk and no clustering. What it does not model, it refuses by
 //! name with code 540.
 //!

@@ -21,9 +21,11 @@
 //!
 //! # async fn example(connection: Connection) -> Result<(), BoxError> {
 //! let router = Router::new("EUR").topic("orders", "order.*", bill);
+//! // RabbitMQ 4 would otherwise drop a message after 20 redeliveries.
+//! let queue = Queue::quorum("billing").unlimited_deliveries();
 //! let worker = Worker::new(&connection)
 //!     .exchange(Exchange::topic("orders"))
-//!     .subscribe(Subscription::new(Queue::quorum("billing"), router).concurrency(8))
+//!     .subscribe(Subscription::new(queue, router).concurrency(8))
 //!     .start()
 //!     .await?;
 //! // ... until it is time to stop:
