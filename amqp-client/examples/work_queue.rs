@@ -6,7 +6,8 @@ use amqp_client::{BoxError, Config, Connection, Message, Queue};
 async fn main() -> Result<(), BoxError> {
     let connection = Connection::connect(Config::from_env()?).await?;
     let publisher = connection.publisher().await?;
-    let jobs = publisher.declare_queue(Queue::quorum("example.jobs").unlimited_deliveries()).await?;
+    let jobs =
+        publisher.declare_queue(Queue::quorum("example.jobs").unlimited_deliveries()).await?;
 
     let (report, mut reports) = tokio::sync::mpsc::unbounded_channel();
     for worker in 1..=2 {

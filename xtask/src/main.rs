@@ -4,7 +4,7 @@ mod commands;
 
 use std::process::ExitCode;
 
-use commands::{broker, compat, delegated, spec, test};
+use commands::{broker, compat, delegated, simulate, spec, test};
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
@@ -14,6 +14,7 @@ usage: cargo xtask COMMAND
   test [FILTER]                   run every test, those on a real RabbitMQ included
   regen [--spec FILE] [--check]   generate amqp-protocol's types, or check that they are current
   spec-diff A B                   list the differences on the wire between two specs
+  simulate [--seeds N] [--seed S] run N seeds of the simulation from S on, or trace the seed S
   compat [source|formats|semver]  check that today's code keeps the promises of each release
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
@@ -48,6 +49,7 @@ fn main() -> ExitCode {
         (["broker"], _) => broker::run(series),
         (["test"], _) => test::run(None, series),
         (["test", filter], _) => test::run(Some(filter), series),
+        (["simulate", rest @ ..], None) => simulate::run(rest),
         (["compat"], _) => compat::run(None, series),
         (["compat", part], _) => compat::run(Some(part), series),
         (["demo"], None) => delegated::demo(),
