@@ -82,6 +82,7 @@ struct Details {
     io: Option<io::ErrorKind>,
     returned: Option<Message>,
     unconfirmed: Option<Unconfirmed>,
+    failures: Vec<(usize, Error)>,
 }
 
 impl Error {
@@ -120,11 +121,26 @@ impl Error {
         self.0.unconfirmed
     }
 
+    /// The messages of a [`publish_batch`](crate::Channel::publish_batch) that failed, each by its
+    /// place in the batch and with its own error. For any other call there are none.
+    pub fn failures(&self) -> &[(usize, Error)] {
+        &self.0.failures
+    }
+
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
         let message = message.to_string();
-        let (broker, method, io, returned, unconfirmed) = Default::default();
-        Self(Arc::new(Details { kind, message, broker, method, io, returned, unconfirmed }))
+        let (broker, method, io, returned, unconfirmed, failures) = Default::default();
+        Self(Arc::new(Details {
+            kind,
+            message,
+            broker,
+            method,
+            io,
+            returned,
+            unconfirmed,
+            failures,
+        }))
     }
 
     pub(crate) fn invalid(message: impl fmt::Display) -> Self {
@@ -180,8 +196,18 @@ impl Error {
         self.edit(|e| (e.kind, e.message) = (kind, format!("{} ({hint})", e.message)))
     }
 
-    pub(crate) fn counting(self, unconfirmed: Unconfirmed) -> Self {
-        self.edit(|e| e.unconfirmed = Some(unconfirmed))
+    /// This error as the first of several.
+    pub(crate) fn counting(&self, counts: Unconfirmed) -> Self {
+        let Unconfirmed { nacked, returned, unknown } = counts;
+        let summary =
+            format!("{nacked} nacked, {returned} returned and {unknown} unknown; the first");
+        self.causing(self.kind(), summary).edit(|e| e.unconfirmed = Some(counts))
+    }
+
+    pub(crate) fn of_batch(size: usize, failures: Vec<(usize, Error)>) -> Option<Self> {
+        let (_, first) = failures.first()?;
+        let summary = format!("{} of {size} messages failed; the first", failures.len());
+        Some(first.causing(first.kind(), summary).edit(|e| e.failures = failures))
     }
 
     fn edit(mut self, change: impl FnOnce(&mut Details)) -> Self {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use amqp_client::protocol::basic;
+use amqp_client::protocol::{Method, basic};
 use amqp_client::*;
 use support::next;
 use support::peer::{Peer, connected, delivery};
@@ -68,6 +68,17 @@ fn a_million_no_ack_messages_and_a_slow_handler_stay_under_the_cap() {
         let (connection, mut peer) = connected(Config::new().delivery_buffer(4 << 20)).await;
         let channel = peer.serve(connection.channel()).await.unwrap();
         let mut consumer = peer.serve(channel.consume("q").tag("c").no_ack()).await.unwrap();
+        // As a broker does, it keeps to the prefetch.
+        let broker = async {
+            let mut acked = 0;
+            for tag in 1..=1_000_000 {
+                while tag > acked + 256 {
+                    let Some((_, Method::BasicAck(ack))) = peer.read().await else { panic!() };
+                    acked = acked.max(ack.delivery_tag);
+                }
+                peer.write(&delivery(1, "c", tag, &[0; 100])).await;
+            }
+        };
         let handler = async {
             for number in 0..1_000_000 {
                 drop(next(&mut consumer).await);
@@ -76,7 +87,7 @@ fn a_million_no_ack_messages_and_a_slow_handler_stay_under_the_cap() {
                 }
             }
         };
-        tokio::join!(handler, deliver(&mut peer, 1_000_000, 100));
+        tokio::join!(handler, broker);
     });
     assert!((2 << 20..8 << 20).contains(&peak), "{peak}");
 }

@@ -211,8 +211,9 @@ impl Config {
         self
     }
 
-    /// Sets how many bytes of deliveries may wait for consumers that no prefetch limits. At this
-    /// cap the connection stops reading, for all its channels. The default is 64 MiB.
+    /// Sets how many bytes of deliveries may wait for [no-ack](crate::Consume::no_ack) consumers
+    /// before the broker is held back, and as many for those with no prefetch limit before the
+    /// connection stops reading. The default is 64 MiB.
     pub fn delivery_buffer(mut self, bytes: usize) -> Self {
         self.delivery_buffer = bytes.max(1);
         self

@@ -15,6 +15,7 @@ pub struct Recovery {
     pub(crate) host_order: HostOrder,
     pub(crate) first_connect: bool,
     pub(crate) restore_timeout: Duration,
+    pub(crate) login_timeout: Duration,
     first_delay: Duration,
     longest_delay: Duration,
 }
@@ -47,6 +48,7 @@ impl Recovery {
             host_order: HostOrder::default(),
             first_connect: false,
             restore_timeout: Duration::from_secs(300),
+            login_timeout: Duration::from_secs(300),
             first_delay: Duration::from_millis(50),
             longest_delay: Duration::from_millis(800),
         }
@@ -57,7 +59,8 @@ impl Recovery {
         Self::new().max_attempts(0)
     }
 
-    /// Gives up after this many attempts in one outage. An attempt tries every host.
+    /// Gives up after this many attempts in one outage. An attempt tries every host, and one whose
+    /// link is lost before all is restored has failed.
     pub fn max_attempts(mut self, attempts: u32) -> Self {
         self.max_attempts = Some(attempts);
         self
@@ -79,6 +82,13 @@ impl Recovery {
     /// Retries the first connect as well, instead of failing fast.
     pub fn retry_first_connect(mut self) -> Self {
         self.first_connect = true;
+        self
+    }
+
+    /// Sets how long to keep trying, about 5 s apart, while the broker refuses the user or the
+    /// virtual host. The default, 5 minutes, outlasts a broker that is still loading them.
+    pub fn login_timeout(mut self, timeout: Duration) -> Self {
+        self.login_timeout = timeout;
         self
     }
 

@@ -1,10 +1,9 @@
 //! The one task of a connection, and how callers reach the engine that it shares with them.
 
-mod lease;
-mod pump;
+mod channel;
+mod io_loop;
 mod reconnect;
 mod renew;
-mod restore;
 mod shared;
 
 use std::future::poll_fn;
@@ -15,15 +14,14 @@ use std::task::Poll;
 use tokio::runtime::Handle;
 use tokio::time::Instant;
 
-pub(crate) use lease::Lease;
-pub(crate) use shared::Shared;
+pub(crate) use channel::SharedChannel;
+pub(crate) use shared::{OnDrop, Shared};
 
 use crate::config::Config;
-use crate::engine::{Engine, closed};
+use crate::engine::{CONNECTION, Engine, Topic, closed};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Session;
 use reconnect::Dialer;
-use restore::Restorer;
 
 /// Connects, and leaves a task behind that keeps the connection going.
 pub(crate) async fn start(config: Config) -> Result<Arc<Shared>> {
@@ -52,25 +50,22 @@ impl Drop for Task {
 
 async fn run(task: Task, mut dialer: Dialer, mut session: Session) {
     let shared = &task.0;
-    let mut restorer = Restorer::new(shared.clone(), dialer.config.recovery.clone());
     loop {
         let host = session.info.host.clone();
         let renewal = renew::start(shared, &dialer.config, session.credentials_lifetime);
-        let cause = race(pump::run(shared, session), async { match restorer.run().await {} }).await;
+        let cause = io_loop::run(shared, session).await;
         drop(renewal);
-        if !shared.lock().link_lost(&cause, Instant::now()) {
+        if !shared.update(|engine| engine.link_lost(&cause)) {
             return;
         }
-        restorer.link_lost(&cause);
-        let closing = async {
-            shared.wait(|engine| engine.link.closing.then_some(())).await;
-            Err(closed("connection"))
-        };
+        let is_closing =
+            |engine: &mut Engine| engine.link.is_closing().then(|| Err(closed("connection")));
+        let closing = shared.wait(CONNECTION, Topic::State, is_closing);
         match race(closing, Box::pin(dialer.again(shared, &host, cause))).await {
             Ok(next) => session = next,
             Err(reason) => return shared.lock().terminate(&reason),
         }
-        shared.lock().link_established(session.info.clone(), Instant::now());
+        shared.update(|engine| engine.link_established(session.info.clone()));
     }
 }
 

@@ -1,75 +1,101 @@
-//! The engine behind its lock.
+//! The engine behind its lock, and how callers wait for it.
 
+use std::future::{pending, poll_fn};
 use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::task::Poll;
 use std::time::Duration;
 
-use tokio::runtime::Handle;
-use tokio::sync::Notify;
-use tokio::time::{Sleep, sleep};
+use tokio::runtime::{Builder, Handle, RuntimeFlavor};
+use tokio::time::{Instant, Sleep, sleep};
+use tracing::Level;
 
 use super::race;
 use crate::config::Config;
-use crate::engine::{Engine, Wake};
+use crate::engine::{Effect, Engine, Key, Topic};
 use crate::error::{Error, ErrorKind, Result};
+
+/// Keeps the deadlines of callers outside the connection's runtime, which may be idle or gone.
+static OUTSIDE_TIMERS: LazyLock<Option<Handle>> = LazyLock::new(|| {
+    let runtime = Builder::new_current_thread().enable_time().build().ok()?;
+    let (handle, thread) = (runtime.handle().clone(), std::thread::Builder::new());
+    thread.name("amqp-timers".into()).spawn(move || runtime.block_on(pending::<()>())).ok()?;
+    Some(handle)
+});
 
 pub(crate) struct Shared {
     engine: Mutex<Engine>,
-    signal: Arc<Notify>,
     runtime: Handle,
     pub request_timeout: Duration,
     pub close_timeout: Duration,
 }
 
-/// The locked engine. Dropping it unlocks first, then makes the wake-ups that are owed.
+/// The locked engine. Dropping it unlocks first, then carries out the effects.
 pub(crate) struct Guard<'a> {
     engine: MutexGuard<'a, Engine>,
     // Fields drop in order.
-    owed: Wakes,
+    effects: Effects,
 }
 
-struct Wakes(Vec<Wake>);
+struct Effects(Vec<Effect>);
+
+/// Runs when a call ends or is dropped, unless it is emptied first.
+pub(crate) struct OnDrop<F: FnMut()>(pub Option<F>);
 
 impl Shared {
     pub fn new(engine: Engine, config: &Config, runtime: Handle) -> Self {
         let Config { request_timeout, close_timeout, .. } = *config;
-        let signal = engine.link.signal.clone();
-        Self { engine: Mutex::new(engine), signal, runtime, request_timeout, close_timeout }
+        Self { engine: Mutex::new(engine), runtime, request_timeout, close_timeout }
     }
 
     #[inline]
     pub fn lock(&self) -> Guard<'_> {
-        Guard {
-            engine: self.engine.lock().unwrap_or_else(PoisonError::into_inner),
-            owed: Wakes(Vec::new()),
-        }
+        let engine = self.engine.lock().unwrap_or_else(PoisonError::into_inner);
+        Guard { engine, effects: Effects(Vec::new()) }
     }
 
-    /// Waits for the connection to start or finish closing, until `check` has an answer.
-    pub async fn wait<T>(&self, check: impl FnMut(&mut Engine) -> Option<T>) -> T {
-        self.wait_on(&self.signal, check).await
+    /// Changes the engine, and lets it do whatever follows from that.
+    pub fn update<T>(&self, change: impl FnOnce(&mut Engine) -> T) -> T {
+        let (now, mut engine) = (Instant::now(), self.lock());
+        engine.link.now = now;
+        let result = change(&mut engine);
+        engine.advance(now);
+        result
     }
 
-    pub async fn wait_on<T>(
+    /// Asks `check` again after each change to `topic`, until it has an answer.
+    pub async fn wait<T>(
         &self,
-        signal: &Notify,
+        key: Key,
+        topic: Topic,
         mut check: impl FnMut(&mut Engine) -> Option<T>,
     ) -> T {
-        loop {
-            let signalled = signal.notified();
-            if let Some(answer) = check(&mut self.lock()) {
-                return answer;
-            }
-            signalled.await;
-        }
+        let waiter = (key, topic, self.lock().link.new_id());
+        let mut leaving = OnDrop(Some(|| drop(self.lock().link.waiters.remove(&waiter))));
+        let answer = poll_fn(|cx| {
+            let mut engine = self.lock();
+            let answer = check(&mut engine);
+            match &answer {
+                Some(_) => engine.link.waiters.remove(&waiter),
+                None => engine.link.waiters.insert(waiter, cx.waker().clone()),
+            };
+            answer.map_or(Poll::Pending, Poll::Ready)
+        });
+        let answer = answer.await;
+        leaving.0 = None;
+        answer
     }
 
-    /// A timer of the connection's own runtime, so that handles work on any executor.
     pub fn timer(&self, limit: Duration) -> Pin<Box<Sleep>> {
-        let _inside = self.runtime.enter();
+        let outside = if self.is_outside_runtime() { OUTSIDE_TIMERS.as_ref() } else { None };
+        let _entered = outside.unwrap_or(&self.runtime).enter();
         Box::pin(sleep(limit))
+    }
+
+    fn is_outside_runtime(&self) -> bool {
+        Handle::try_current().ok().is_none_or(|current| current.id() != self.runtime.id())
     }
 
     pub async fn within<T>(
@@ -88,31 +114,50 @@ impl Shared {
     }
 
     pub fn timed_out(&self, limit: Duration, what: &str) -> Error {
-        Error::new(
-            ErrorKind::Timeout,
-            format!("{what} timed out after {limit:?}: {}", self.lock().link.holdup()),
-        )
+        let cause = format!("{what} timed out after {limit:?}: {}", self.lock().link.delay_cause());
+        let error = Error::new(ErrorKind::Timeout, cause);
+        if self.is_outside_runtime()
+            && self.runtime.runtime_flavor() == RuntimeFlavor::CurrentThread
+        {
+            let hint =
+                "is the connection's runtime idle? A current-thread one runs only in block_on";
+            return error.hint(ErrorKind::Timeout, hint);
+        }
+        error
+    }
+}
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0.iter_mut().for_each(|clean_up| clean_up());
     }
 }
 
 impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if !self.engine.link.wakes.is_empty() {
-            mem::swap(&mut self.owed.0, &mut self.engine.link.wakes);
+        if !self.engine.link.effects.is_empty() {
+            mem::swap(&mut self.effects.0, &mut self.engine.link.effects);
         }
     }
 }
 
-impl Drop for Wakes {
+impl Drop for Effects {
     #[inline]
     fn drop(&mut self) {
         if !self.0.is_empty() {
-            self.0.drain(..).for_each(|wake| match wake {
-                Wake::Task(waker) => waker.wake(),
-                Wake::Waiters(signal) => signal.notify_waiters(),
-            });
+            self.0.drain(..).for_each(carry_out);
         }
+    }
+}
+
+fn carry_out(effect: Effect) {
+    match effect {
+        Effect::Wake(waker) => waker.wake(),
+        Effect::Log(Level::INFO, line) => tracing::info!("{line}"),
+        Effect::Log(Level::DEBUG, line) => tracing::debug!("{line}"),
+        Effect::Log(_, line) => tracing::warn!("{line}"),
+        Effect::Drop(garbage) => drop(garbage),
     }
 }
 

@@ -3,7 +3,7 @@
 use amqp_protocol::{MethodId, ReplyCode, basic};
 
 use super::ServerInfo;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 
 /// What can be told of a broker from its handshake.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,4 +71,9 @@ pub(crate) fn is_connection_limit(error: &Error) -> bool {
 
 fn says(error: &Error, code: ReplyCode, matches: impl Fn(&str) -> bool) -> bool {
     error.code() == Some(code) && error.broker_text().is_some_and(matches)
+}
+
+/// Whether the link ended for a reason that has nothing to do with what was sent on it.
+pub(super) fn is_outage(error: &Error) -> bool {
+    error.kind() == ErrorKind::ConnectionLost || error.code() == Some(ReplyCode::CONNECTION_FORCED)
 }

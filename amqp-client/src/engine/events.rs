@@ -59,7 +59,7 @@ pub enum ConnectionEvent {
         /// The last failure.
         cause: Error,
     },
-    /// Events were dropped, because 1,024 were waiting to be read.
+    /// Events were dropped, because 1,024 were waiting to be read. The oldest go first.
     #[non_exhaustive]
     Missed {
         /// How many.

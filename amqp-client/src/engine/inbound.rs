@@ -1,99 +1,95 @@
 //! Bytes from the broker: split into frames, and handed to the connection or a channel.
 
-use amqp_protocol::{
-    AnyMethod, AnyProperties, Assembler, Content, DecodeError, DecodeErrorKind, Frame, Limits,
-    Method, MethodId, ReplyCode, basic, connection,
-};
-use tokio::time::Instant;
+use amqp_protocol::constants::{FRAME_END, FRAME_HEADER};
+use amqp_protocol::{AnyMethod, Frame, Limits, Method, MethodId, ReplyCode, basic, connection};
 
+use super::channel::Content;
+use super::phase::Closing;
 use super::{ConnectionEvent, Engine, Key, closed};
 use crate::error::{Error, ErrorKind, Result};
 
 /// RabbitMQ never splits a content header, so one may be larger than frame_max.
 const MAX_HEADER_FRAME: u32 = 8 << 20;
 
+/// A content header whose properties nobody has looked at. RabbitMQ forwards some that cannot be
+/// read, and those must not keep their message, or the ones behind it, from being delivered.
+pub(super) struct Header<'a> {
+    pub body_size: u64,
+    pub properties: &'a [u8],
+    channel: u16,
+    frame_size: usize,
+}
+
+impl<'a> Header<'a> {
+    /// `None` unless `input` starts with a whole header frame of the class basic.
+    #[inline]
+    fn read(input: &'a [u8]) -> Option<Self> {
+        let (channel, size) = Frame::peek(input).filter(|_| input[0] == FRAME_HEADER)?;
+        let frame = input.get(..size.try_into().ok()?)?;
+        let (&[.., c0, c1, 0, 0], rest) = frame.split_first_chunk::<11>()? else { return None };
+        let (body_size, [properties @ .., FRAME_END]) = rest.split_first_chunk()? else {
+            return None;
+        };
+        let (body_size, frame_size) = (u64::from_be_bytes(*body_size), frame.len());
+        let header = Self { body_size, properties, channel, frame_size };
+        (u16::from_be_bytes([c0, c1]) == basic::CLASS_ID).then_some(header)
+    }
+}
+
 impl Engine {
     /// Handles the whole frames in `input`, and returns how many bytes they took up.
-    pub fn receive(&mut self, input: &[u8], now: Instant) -> usize {
-        self.link.now = now;
-        let limits = Limits::default()
-            .frame_size(self.link.info.frame_max.max(MAX_HEADER_FRAME))
-            .message_size(self.link.max_message_size)
-            .table_depth(u8::MAX);
-        let mut rest = input;
-        while self.ending.is_none() {
-            let decoded = Frame::decode(rest, &limits);
-            if let Ok(Some((
-                Frame::Method { channel, method: Method::BasicDeliver(deliver) },
-                size,
-            ))) = &decoded
-                && let Some(handled) =
-                    self.on_whole_delivery(*channel, deliver, &rest[*size..], &limits)
-            {
-                match handled {
-                    Ok(content_size) => rest = &rest[size + content_size..],
-                    Err(violation) => self.on_violation(violation),
+    pub fn receive(&mut self, input: &[u8]) -> usize {
+        let frame_size = self.link.info.frame_max.max(MAX_HEADER_FRAME);
+        let (limits, mut used) = (Limits::default().frame_size(frame_size).table_depth(u8::MAX), 0);
+        while self.link.hang_up.is_none() {
+            match self.on_frame(&input[used..], &limits) {
+                Ok(0) => break,
+                Ok(size) => used += size,
+                Err(violation) => {
+                    let reply_code = ReplyCode::FRAME_ERROR;
+                    self.link.send(0, &connection::Close { reply_code, ..Default::default() });
+                    self.link.hang_up = Some(violation);
                 }
-                continue;
-            }
-            let handled = match decoded {
-                Ok(None) => break,
-                Ok(Some((frame, size))) => self.on_frame(frame).map(|()| size),
-                Err(error) => self.on_refused_frame(rest, &error),
-            };
-            match handled {
-                Ok(size) => rest = &rest[size..],
-                Err(violation) => self.on_violation(violation),
             }
         }
-        self.note_progress_of_recovery();
-        input.len() - rest.len()
+        used
     }
 
-    /// The usual delivery has its header and its one body frame right behind it, and needs no
-    /// assembling. Returns their size, or `None` to leave any other to the assembler.
+    /// Returns how many bytes it used, which is none until a frame is whole.
     #[inline]
-    fn on_whole_delivery(
-        &mut self,
-        number: u16,
-        deliver: &basic::Deliver<'_>,
-        input: &[u8],
-        limits: &Limits,
-    ) -> Option<Result<usize>> {
-        let key = self.key_of(number)?;
-        let channel = &mut self.channels[key];
-        if !channel.is_open() || !self.assemblers[usize::from(number) - 1].is_idle() {
-            return None;
+    fn on_frame(&mut self, input: &[u8], limits: &Limits) -> Result<usize> {
+        if let Some(header) = Header::read(input) {
+            let Some(key) = self.key_of(header.channel) else { return Ok(header.frame_size) };
+            self.change(key, |channel, link| channel.on_header(&header, link))?;
+            return Ok(header.frame_size);
         }
-        let Ok(Some((Frame::Header { channel: second, header }, header_size))) =
-            &Frame::decode(input, limits)
-        else {
-            return None;
+        let decoded = Frame::decode(input, limits);
+        let (frame, size) = match &decoded {
+            Ok(Some((frame, size))) => (frame, *size),
+            Ok(None) => return Ok(0),
+            Err(error) => return Err(Error::protocol(error)),
         };
-        let Ok(Some((Frame::Body { channel: third, data }, body_size))) =
-            &Frame::decode(&input[*header_size..], limits)
-        else {
-            return None;
+        let Some(key) = self.key_of(frame.channel()) else {
+            // RabbitMQ can write a delivery after its channel has closed.
+            let Frame::Method { channel: 0, method } = frame else { return Ok(size) };
+            return self.on_connection_method(method).map(|()| size);
         };
-        let is_whole = data.len() as u64 == header.body_size && !data.is_empty();
-        if !is_whole
-            || (*second, *third, header.properties.class_id()) != (number, number, basic::CLASS_ID)
+        let (channel, link) = self.channel(key);
+        if let Frame::Method { channel: number, method: Method::BasicDeliver(deliver) } = frame
+            && channel.expects_a_method()
+            && let Some((content, more)) = whole_content(*number, &input[size..], limits)
         {
-            return None;
+            return channel.on_delivery(deliver, content, link).map(|()| size + more);
         }
-        let content = Content { properties: header.properties, body: (*data).into() };
-        Some(
-            channel.on_delivery(deliver, content, &mut self.link).map(|()| header_size + body_size),
-        )
-    }
-
-    #[cold]
-    fn on_violation(&mut self, violation: Error) {
-        self.link.tell(
-            0,
-            &connection::Close { reply_code: ReplyCode::FRAME_ERROR, ..Default::default() },
-        );
-        self.ending = Some(violation);
+        match frame {
+            Frame::Method { method, .. } if channel.on_confirm(method, link) => {}
+            Frame::Method { method, .. } => {
+                self.change(key, |c, link| c.on_method(method, link))?
+            }
+            Frame::Body { data, .. } => self.change(key, |c, link| c.on_body(data, link))?,
+            _ => return Err(Error::protocol("a content header is not of the class basic")),
+        }
+        Ok(size)
     }
 
     #[inline]
@@ -101,91 +97,50 @@ impl Engine {
         self.link.numbers.get(usize::from(number).checked_sub(1)?).copied()
     }
 
-    #[inline]
-    fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
-        let number = frame.channel();
-        let Some(key) = self.key_of(number) else {
-            return match frame {
-                Frame::Method { channel: 0, method } => self.on_connection_method(&method),
-                // RabbitMQ can write a delivery after its channel has closed.
-                _ => Ok(()),
-            };
-        };
-        let channel = &mut self.channels[key];
-        let slot = usize::from(number) - 1;
-        if !channel.is_open() {
-            if let Frame::Method { method, .. } = frame {
-                self.assemblers.resize_with(self.assemblers.len().max(slot + 1), Assembler::new);
-                self.assemblers[slot] = Assembler::new();
-                self.update(key, |channel, link| channel.on_method_while_not_open(&method, link));
-            }
-            return Ok(());
-        }
-        let Some(command) = self.assemblers[slot].push(frame).map_err(Error::protocol)? else {
-            return Ok(());
-        };
-        match command.content {
-            Some(content) => channel.on_message(command.method, content, &mut self.link),
-            None if channel.on_confirm(&command.method, &mut self.link) => Ok(()),
-            None => {
-                let method = command.method.into_owned();
-                self.update(key, |channel, link| channel.on_method(method, link))
-            }
-        }
-    }
-
     fn on_connection_method(&mut self, method: &Method<'_>) -> Result<()> {
+        let (is_closed, link) = (self.link.closing == Closing::Sent, &mut self.link);
         match method {
             Method::ConnectionClose(close) => {
-                self.link.tell(0, &connection::CloseOk);
+                link.send(0, &connection::CloseOk);
                 // If both closed at once, all was flushed, and nothing reuses this socket.
-                self.ending =
-                    Some(if self.close_sent { closed("connection") } else { refusal(close) });
+                link.hang_up = Some(if is_closed { closed("connection") } else { refusal(close) });
             }
-            Method::ConnectionCloseOk(_) if self.close_sent => {
-                self.ending = Some(closed("connection"))
-            }
+            Method::ConnectionCloseOk(_) if is_closed => link.hang_up = Some(closed("connection")),
             Method::ConnectionBlocked(blocked) => {
-                let reason = blocked.reason.to_string();
-                self.link.blocked = Some(reason.clone());
-                self.link.emit(ConnectionEvent::Blocked { reason });
+                link.blocked = Some(blocked.reason.to_string());
+                link.emit(ConnectionEvent::Blocked { reason: blocked.reason.to_string() });
             }
             Method::ConnectionUnblocked(_) => {
-                self.link.blocked = None;
-                self.link.emit(ConnectionEvent::Unblocked);
-                self.feed_the_starved();
+                link.blocked = None;
+                link.emit(ConnectionEvent::Unblocked);
             }
-            Method::ConnectionUpdateSecretOk(_) => self.updating_secret = false,
-            other => {
-                return Err(Error::protocol(format!(
-                    "unexpected {} on channel 0",
-                    other.info().name
-                )));
-            }
+            Method::ConnectionUpdateSecretOk(_) => link.renewing = false,
+            other => return Err(unexpected(other, 0)),
         }
         Ok(())
     }
+}
 
-    /// A message past our limits is another publisher's doing, so it costs one channel, not all.
-    #[cold]
-    fn on_refused_frame(&mut self, input: &[u8], error: &DecodeError) -> Result<usize> {
-        match (error.kind(), Frame::peek(input)) {
-            (
-                DecodeErrorKind::MessageTooLarge { .. } | DecodeErrorKind::TooDeep(_),
-                Some((number @ 1.., size)),
-            ) => {
-                let cause = Error::new(
-                    ErrorKind::LimitExceeded,
-                    format!("a delivery was refused: {error}"),
-                );
-                if let Some(key) = self.key_of(number) {
-                    self.update(key, |channel, link| channel.abort(&cause, link));
-                }
-                Ok(size as usize)
-            }
-            _ => Err(Error::protocol(error)),
-        }
-    }
+/// The usual delivery has its header and its one body frame right behind it, and needs no
+/// assembling. Returns them with their size.
+#[inline]
+fn whole_content<'a>(
+    number: u16,
+    input: &'a [u8],
+    limits: &Limits,
+) -> Option<(Content<'a>, usize)> {
+    let Header { body_size, properties, channel, frame_size } = Header::read(input)?;
+    let Ok(Some((Frame::Body { channel: again, data }, size))) =
+        &Frame::decode(&input[frame_size..], limits)
+    else {
+        return None;
+    };
+    let is_whole = (channel, *again, data.len() as u64) == (number, number, body_size);
+    is_whole.then(|| (Content { properties, body: (*data).into(), body_size }, frame_size + size))
+}
+
+pub(super) fn unexpected(method: &Method<'_>, channel: u16) -> Error {
+    Error::protocol(format!("unexpected {} on channel {channel}", method.info().name))
 }
 
 pub(crate) fn refusal(close: &connection::Close<'_>) -> Error {

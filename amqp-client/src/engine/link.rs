@@ -1,180 +1,212 @@
 //! What all channels of a connection share.
 
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::fmt::Display;
+use std::ops::RangeInclusive;
 use std::task::Waker;
 
-use amqp_protocol::{AnyMethod, Encoder};
+use amqp_protocol::{AnyMethod, Frame};
 use slab::Slab;
-use tokio::sync::Notify;
 use tokio::time::Instant;
+use tracing::Level;
 
 use super::Key;
+use super::broadcast::Sender;
 use super::dialect::Dialect;
 use super::events::{ConnectionEvent, ServerInfo};
-use super::feed::Feed;
-use super::outbox::Outbox;
-use super::record::Record;
-use crate::config::{Config, Recovery};
+use super::phase::{Closing, Phase};
+use super::recovery::Step;
+use super::topology::Topology;
+use super::write_buffer::WriteBuffer;
+use crate::config::Config;
 use crate::error::{Error, Result};
 
 /// Acks and other answers cannot wait for room, so a peer that provokes this many without reading
 /// any is no longer read.
 const MAX_UNSENT_ANSWERS: usize = 500_000;
 
-pub(crate) enum Phase {
-    /// There is no socket.
-    Down,
-    /// There is a socket, and only recovery may use it.
-    Replaying,
-    Up,
-    Closed(Error),
+/// Stands for the connection where a channel's key is expected.
+pub(crate) const CONNECTION: Key = Key::MAX;
+
+/// What has to wait until the lock is released, because it can run the user's code.
+pub(crate) enum Effect {
+    Wake(Waker),
+    Log(Level, String),
+    Drop(Box<dyn Send>),
 }
 
-/// A wake-up that is owed, and is made once the lock is released.
-pub(crate) enum Wake {
-    Task(Waker),
-    Waiters(Arc<Notify>),
+/// What a task waits for, so that a change wakes only those that it concerns.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Topic {
+    /// The channel or connection opens, starts to close, or ends.
+    State,
+    /// The reply to a request, or a consumer's start or stop, by its id.
+    Id(u64),
+    /// Room for the publish with this id.
+    Room(u64),
+    /// The verdicts on all publishes up to this number.
+    Confirms(u64),
 }
 
 pub(crate) struct Link {
-    pub phase: Phase,
-    /// The user has asked for the connection to close.
-    pub closing: bool,
     pub info: ServerInfo,
-    pub record: Record,
-    pub wakes: Vec<Wake>,
-    /// Signalled when the connection starts or finishes closing.
-    pub signal: Arc<Notify>,
-    /// Signalled when recovery has something new to schedule.
-    pub repairs: Arc<Notify>,
-    pub events: Feed<ConnectionEvent>,
+    pub topology: Topology,
+    pub events: Sender<ConnectionEvent>,
+    pub effects: Vec<Effect>,
+    /// The last part of the key tells apart those that wait for the same thing.
+    pub waiters: BTreeMap<(Key, Topic, u64), Waker>,
+    /// Set while the driver waits.
+    pub driver: Option<Waker>,
+    /// Why the socket has to go, once that is decided.
+    pub hang_up: Option<Error>,
+    pub now: Instant,
+    pub(super) phase: Phase,
+    pub(super) closing: Closing,
+    pub(super) config: Config,
     pub(super) dialect: Dialect,
-    pub(super) now: Instant,
-    pub(super) outbox: Outbox,
-    pub(super) driver: Option<Waker>,
+    pub(super) output: WriteBuffer,
     /// The channel that each number, less one, stands for.
     pub(super) numbers: Slab<Key>,
+    /// The user's channels that have not ended, with or without a number.
+    pub(super) live_channels: usize,
     pub(super) blocked: Option<String>,
-    /// The attempt and the last failure, from a loss until the recovery is complete.
-    pub(super) outage: Option<(u32, Error)>,
-    /// Channels with settlements to merge into the next write.
-    pub(super) settling: Vec<Key>,
-    /// Channels with a publisher that waits for the outbox.
-    pub(super) starved: Vec<Key>,
+    pub(super) renewing: bool,
+    /// What recovery has yet to send.
+    pub(super) steps: BTreeSet<Step>,
+    /// When to look at a channel again, and at which of its consumers, if any.
+    pub(super) timers: BTreeSet<(Instant, Key, u64)>,
+    /// Channels with settlements to merge into the next write, or room to give back.
+    pub(super) before_write: Vec<Key>,
+    /// Channels with a publisher that lacks only room in `output`, first come first served.
+    pub(super) line_for_room: VecDeque<Key>,
+    /// The room that publishers have been granted and have not used yet.
+    pub(super) promised: usize,
     pub(super) unsent_answers: usize,
-    /// The weight of the waiting deliveries that no prefetch limits.
-    pub(super) buffered: usize,
-    pub(super) consumers_started: u64,
-    pub(super) recovery: Recovery,
-    pub(super) max_message_size: u64,
-    write_buffer: usize,
-    delivery_buffer: usize,
+    /// The weight of the waiting deliveries that no prefetch limits, and of those acked ahead.
+    pub(super) unlimited: usize,
+    pub(super) acked_ahead: usize,
+    last_id: u64,
 }
 
 impl Link {
-    pub(super) fn new(config: &Config, now: Instant) -> Self {
+    pub(super) fn new(config: &Config, info: ServerInfo, now: Instant) -> Self {
+        let (topology, events, effects, waiters, driver, hang_up, numbers) = Default::default();
+        let (blocked, renewing, steps, timers, before_write, line_for_room) = Default::default();
+        let [promised, unsent_answers, unlimited, acked_ahead] = [0; 4];
+        let (dialect, output) = (Dialect::of(&info), WriteBuffer::new(info.frame_max));
         Self {
-            phase: Phase::Down,
-            closing: false,
-            info: ServerInfo::default(),
-            record: Record::default(),
-            wakes: Vec::new(),
-            signal: Arc::default(),
-            repairs: Arc::default(),
-            events: Feed::default(),
-            dialect: Dialect::default(),
+            info,
+            topology,
+            events,
+            effects,
+            waiters,
+            driver,
+            hang_up,
             now,
-            outbox: Outbox::new(Encoder::new(0)),
-            driver: None,
-            numbers: Slab::new(),
-            blocked: None,
-            outage: None,
-            settling: Vec::new(),
-            starved: Vec::new(),
-            unsent_answers: 0,
-            buffered: 0,
-            consumers_started: 0,
-            recovery: config.recovery.clone(),
-            max_message_size: config.max_message_size,
-            write_buffer: config.write_buffer,
-            delivery_buffer: config.delivery_buffer,
+            phase: Phase::Up,
+            closing: Closing::No,
+            config: config.clone(),
+            dialect,
+            output,
+            numbers,
+            live_channels: 0,
+            blocked,
+            renewing,
+            steps,
+            timers,
+            before_write,
+            line_for_room,
+            promised,
+            unsent_answers,
+            unlimited,
+            acked_ahead,
+            last_id: 0,
         }
     }
 
-    pub(super) fn reset(&mut self, phase: Phase) {
-        (self.phase, self.blocked, self.driver, self.unsent_answers) = (phase, None, None, 0);
-        self.outbox = Outbox::new(Encoder::new(0));
-        self.numbers.clear();
-        self.settling.clear();
-        self.starved.clear();
+    /// Ids only grow, so they also say which of two things came first.
+    pub fn new_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
     }
 
-    pub(super) fn send(&mut self, channel: u16, method: &impl AnyMethod) -> Result<()> {
-        self.outbox.push_method(channel, method)?;
+    pub(super) fn try_send(&mut self, channel: u16, method: &impl AnyMethod) -> Result<()> {
+        self.output.push_method(channel, method)?;
         self.wake_driver();
         Ok(())
     }
 
     /// Sends a method of our own making, whose fields are known to fit.
-    pub(super) fn tell(&mut self, channel: u16, method: &impl AnyMethod) {
+    pub(super) fn send(&mut self, channel: u16, method: &impl AnyMethod) {
         self.unsent_answers += 1;
-        if let Err(error) = self.send(channel, method) {
-            tracing::error!(%error, "could not encode {}", method.info().name);
-        }
+        self.try_send(channel, method).unwrap_or_else(|error| self.warn(error));
+    }
+
+    pub fn send_heartbeat(&mut self) {
+        self.output.push_frame(&Frame::Heartbeat);
     }
 
     #[inline]
     pub(super) fn has_room(&self) -> bool {
-        self.outbox.len() < self.write_buffer && self.blocked.is_none()
+        self.output.len() + self.promised < self.config.write_buffer && self.blocked.is_none()
+    }
+
+    pub(super) fn next_in_line_for_room(&mut self) -> Option<Key> {
+        self.has_room().then(|| self.line_for_room.pop_front())?
     }
 
     /// Whether the driver should read the socket.
     #[inline]
     pub fn wants_input(&self) -> bool {
-        self.buffered < self.delivery_buffer && self.unsent_answers < MAX_UNSENT_ANSWERS
+        self.unlimited < self.config.delivery_buffer && self.unsent_answers < MAX_UNSENT_ANSWERS
     }
 
-    #[inline]
-    pub(super) fn unbuffer(&mut self, weight: usize) {
-        let was_paused = !self.wants_input();
-        self.buffered -= weight;
-        if was_paused && self.wants_input() {
+    pub(super) fn set_timer(&mut self, due: Instant, key: Key, consumer: u64) {
+        if self.timers.insert((due, key, consumer)) {
             self.wake_driver();
         }
     }
 
-    /// Why a call is still waiting, for the message of its timeout.
-    pub fn holdup(&self) -> String {
-        match (&self.outage, &self.blocked) {
-            (Some((_, cause)), _) => format!("the connection is down: {cause}"),
-            (_, Some(reason)) => format!("the broker has blocked the connection: {reason}"),
-            _ if !self.wants_input() => "reading is paused until consumers catch up".to_owned(),
-            _ => "the broker has not answered".to_owned(),
-        }
+    pub(super) fn next_due_timer(&mut self) -> Option<(Instant, Key, u64)> {
+        self.timers.first().filter(|(due, ..)| *due <= self.now)?;
+        self.timers.pop_first()
     }
 
     #[inline]
     pub(super) fn wake_driver(&mut self) {
         if let Some(driver) = self.driver.take() {
-            self.wakes.push(Wake::Task(driver));
+            self.effects.push(Effect::Wake(driver));
         }
     }
 
-    pub(super) fn announce(&mut self) {
-        self.wakes.push(Wake::Waiters(self.signal.clone()));
+    #[inline]
+    pub(super) fn wake_task(&mut self, slot: &mut Option<Waker>) {
+        self.effects.extend(slot.take().map(Effect::Wake));
     }
 
-    pub(super) fn request_repair(&mut self) {
-        self.wakes.push(Wake::Waiters(self.repairs.clone()));
+    pub(super) fn wake(&mut self, key: Key, topic: Topic) {
+        self.wake_all(key, topic..=topic);
     }
 
-    pub fn emit(&mut self, event: ConnectionEvent) {
-        match event {
-            ConnectionEvent::Recovered | ConnectionEvent::Unblocked => tracing::info!("{event}"),
-            ConnectionEvent::Retrying { .. } => tracing::debug!("{event}"),
-            _ => tracing::warn!("{event}"),
+    pub(super) fn wake_all(&mut self, key: Key, topics: RangeInclusive<Topic>) {
+        let range = (key, *topics.start(), 0)..=(key, *topics.end(), u64::MAX);
+        while let Some((&waiter, _)) = self.waiters.range(range.clone()).next() {
+            self.effects.extend(self.waiters.remove(&waiter).map(Effect::Wake));
         }
-        self.events.publish(&event);
+    }
+
+    pub(super) fn warn(&mut self, line: impl Display) {
+        self.effects.push(Effect::Log(Level::WARN, line.to_string()));
+    }
+
+    pub(super) fn emit(&mut self, event: ConnectionEvent) {
+        let level = match event {
+            ConnectionEvent::Recovered | ConnectionEvent::Unblocked => Level::INFO,
+            ConnectionEvent::Retrying { .. } => Level::DEBUG,
+            _ => Level::WARN,
+        };
+        self.effects.push(Effect::Log(level, event.to_string()));
+        self.events.send(&event, &mut self.effects);
     }
 }
 

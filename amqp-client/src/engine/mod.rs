@@ -1,40 +1,35 @@
 //! The connection's state machine. It does no I/O and reads no clock: it is handed bytes, the time
-//! and the callers' wishes, and gives back bytes to write and tasks to wake.
+//! and the callers' wishes, and gives back bytes to write and [effects](Effect) to carry out.
 
+mod broadcast;
 mod channel;
 pub(crate) mod dialect;
 mod events;
-mod feed;
 mod heartbeat;
 mod inbound;
-mod ledger;
 mod link;
-mod outbox;
-mod record;
-mod repairs;
+mod phase;
+mod recovery;
+mod sequence_map;
+mod topology;
 mod validate;
+mod write_buffer;
 
-use std::mem;
-use std::task::Waker;
-
-use amqp_protocol::{Assembler, Encoder, FieldTable, Frame, ReplyCode, connection};
+use amqp_protocol::{FieldTable, connection};
 use slab::Slab;
 use tokio::time::Instant;
 
+pub(crate) use broadcast::Receiver;
 pub(crate) use channel::{
-    Attempt, Channel, ChannelOptions, ConsumeOptions, Envelope, Mode, Received, Reply, Ticket,
+    Channel, ChannelOptions, ConsumeOptions, DeliveryId, Envelope, Mode, Received, Reply,
 };
 pub use channel::{SettleOutcome, Settlement};
 pub use events::{ConnectionEvent, ServerInfo, Status, TopologyItem};
-pub(crate) use feed::Subscription;
-pub(crate) use heartbeat::{Heartbeat, Pulse};
+pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;
-pub(crate) use link::{Link, Phase, Wake};
-pub(crate) use outbox::Batch;
-use outbox::Outbox;
-pub(crate) use record::Entry;
-pub(crate) use repairs::{Probe, ProbeKind};
+pub(crate) use link::{CONNECTION, Effect, Link, Topic};
 pub(crate) use validate::{check_callable, check_table};
+pub(crate) use write_buffer::Batch;
 
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
@@ -46,229 +41,105 @@ pub(crate) type Key = usize;
 pub(crate) struct Engine {
     pub link: Link,
     channels: Slab<Channel>,
-    /// By channel number.
-    assemblers: Vec<Assembler>,
+    recovery: recovery::Recovery,
     /// The connection's own handle, and each channel that the user can still reach.
     handles: usize,
-    close_sent: bool,
-    updating_secret: bool,
-    /// Why the socket has to go, once that is decided.
-    ending: Option<Error>,
-    /// What `close` has to report.
-    doubt: Option<Error>,
+    /// What `close` has to report, of the connection itself or of a channel that is gone.
+    loss: Option<Error>,
 }
 
 impl Engine {
     pub fn new(config: &Config, info: ServerInfo, now: Instant) -> Self {
-        let mut engine = Self {
-            link: Link::new(config, now),
-            channels: Slab::new(),
-            assemblers: Vec::new(),
-            handles: 1,
-            close_sent: false,
-            updating_secret: false,
-            ending: None,
-            doubt: None,
-        };
-        engine.link_established(info, now);
-        engine.link.phase = Phase::Up;
-        engine
+        let (link, recovery) = (Link::new(config, info, now), Default::default());
+        Self { link, channels: Slab::new(), recovery, handles: 1, loss: None }
     }
 
-    /// For what cannot end a channel. Otherwise use [`update`](Self::update).
+    /// For the paths that every message takes, which need no further step.
     #[inline]
     pub fn channel(&mut self, key: Key) -> (&mut Channel, &mut Link) {
         (&mut self.channels[key], &mut self.link)
     }
 
     /// Changes a channel, lets it take its next step, and clears it away if that was its last.
-    pub fn update<T>(&mut self, key: Key, change: impl FnOnce(&mut Channel, &mut Link) -> T) -> T {
+    pub fn change<T>(&mut self, key: Key, change: impl FnOnce(&mut Channel, &mut Link) -> T) -> T {
         let (channel, link) = self.channel(key);
         let result = change(channel, link);
         channel.advance(link);
-        if channel.is_spent() {
-            let doubt = self.channels.remove(key).take_doubt();
-            self.doubt = self.doubt.take().or(doubt);
+        if channel.is_gone() {
+            self.loss = self.loss.take().or(self.channels.remove(key).unreported_loss());
         }
-        self.finish_closing();
         result
     }
 
-    fn update_all(&mut self, mut change: impl FnMut(&mut Channel, &mut Link)) {
+    fn change_all(&mut self, mut change: impl FnMut(&mut Channel, &mut Link)) {
         let keys: Vec<Key> = self.channels.iter().map(|(key, _)| key).collect();
-        keys.into_iter().for_each(|key| self.update(key, &mut change));
+        keys.into_iter().for_each(|key| self.change(key, &mut change));
+    }
+
+    /// Does whatever the changes so far, or the time, have made due.
+    pub fn advance(&mut self, now: Instant) {
+        self.link.now = now;
+        while let Some((_, key, consumer)) = self.link.next_due_timer() {
+            if self.channels.contains(key) {
+                self.change(key, |channel, link| channel.on_consumer_timer(consumer, link));
+            }
+        }
+        self.advance_recovery();
+        self.advance_phase();
+        self.grant_room();
+    }
+
+    pub fn grant_room(&mut self) {
+        while let Some(key) = self.link.next_in_line_for_room() {
+            self.channels.get_mut(key).into_iter().for_each(|c| c.grant_room(&mut self.link));
+        }
     }
 
     pub fn add_channel(&mut self, options: ChannelOptions) -> Result<Key> {
-        if let Phase::Closed(reason) = &self.link.phase {
-            return Err(reason.clone());
-        }
-        if self.link.closing {
-            return Err(closed("connection"));
-        }
-        self.handles += usize::from(!options.internal);
-        let key =
-            self.channels.insert(Channel::new(self.channels.vacant_key(), options, self.link.now));
-        self.update(key, |_, _| ());
-        Ok(key)
+        self.link.check_open()?;
+        (self.handles, self.link.live_channels) = (self.handles + 1, self.link.live_channels + 1);
+        Ok(self.insert_channel(options))
     }
 
-    /// The last handle to a channel is gone.
-    pub fn abandon_channel(&mut self, key: Key) {
-        if !self.update(key, Channel::abandon).internal {
-            self.release_handle();
-        }
+    fn insert_channel(&mut self, options: ChannelOptions) -> Key {
+        let key = self.channels.vacant_key();
+        self.channels.insert(Channel::new(key, options, self.link.now));
+        self.change(key, |_, _| key)
     }
 
-    pub fn release_handle(&mut self) {
+    /// The last handle to a channel, or to the connection itself, is gone.
+    pub fn release_handle(&mut self, key: Key) {
+        if key != CONNECTION {
+            self.change(key, Channel::abandon);
+        }
         self.handles -= 1;
         if self.handles == 0 {
             self.close();
         }
     }
 
-    /// Closes each channel first, which waits for its confirms and shows up its failed publishes.
-    pub fn close(&mut self) {
-        if !mem::replace(&mut self.link.closing, true) {
-            self.update_all(Channel::close);
-            self.finish_closing();
-            self.link.wake_driver();
-            self.link.announce();
-        }
-    }
-
-    fn finish_closing(&mut self) {
-        let link = &mut self.link;
-        let connected = matches!(link.phase, Phase::Up | Phase::Replaying) && self.ending.is_none();
-        if link.closing && connected && link.numbers.is_empty() && !self.close_sent {
-            self.close_sent = true;
-            link.tell(
-                0,
-                &connection::Close { reply_code: ReplyCode::REPLY_SUCCESS, ..Default::default() },
-            );
-        }
-    }
-
-    /// How closing went, once it is over. Only the first to ask hears of a failure.
-    pub fn close_result(&mut self) -> Option<Result<()>> {
-        let Phase::Closed(_) = self.link.phase else { return None };
-        let doubts = self.channels.iter_mut().map(|(_, channel)| channel.take_doubt());
-        Some(doubts.fold(self.doubt.take(), Option::or).map_or(Ok(()), Err))
-    }
-
-    pub fn status(&self) -> Status {
-        match (&self.link.phase, &self.link.outage, &self.link.blocked) {
-            (Phase::Closed(reason), ..) => Status::Closed { cause: reason.clone() },
-            (_, Some((attempt, cause)), _) => {
-                Status::Recovering { attempt: *attempt, cause: cause.clone() }
-            }
-            (_, _, Some(reason)) => Status::Blocked { reason: reason.clone() },
-            _ => Status::Connected,
-        }
-    }
-
     pub fn update_secret(&mut self, secret: &str) -> Result<()> {
-        if !self.updating_secret && !self.link.closing {
+        if self.link.check_open().is_ok() && !std::mem::replace(&mut self.link.renewing, true) {
             let reason = "the credentials were renewed".into();
-            self.link.send(0, &connection::UpdateSecret { new_secret: secret.into(), reason })?;
-            self.updating_secret = true;
+            let update = connection::UpdateSecret { new_secret: secret.into(), reason };
+            self.link.try_send(0, &update).inspect_err(|_| self.link.renewing = false)?;
         }
         Ok(())
     }
 
-    pub fn send_heartbeat(&mut self) {
-        self.link.outbox.push_frame(&Frame::Heartbeat);
-    }
-
     /// Swaps what waits to be written into the driver's empty batch.
     pub fn take_outgoing(&mut self, batch: &mut Batch) {
-        self.link.driver = None;
-        while let Some(key) = self.link.settling.pop() {
-            if let Some(channel) = self.channels.get_mut(key) {
-                channel.flush_settlements(&mut self.link);
-            }
+        while let Some(key) = self.link.before_write.pop() {
+            self.channels.get_mut(key).into_iter().for_each(|c| c.before_write(&mut self.link));
         }
-        self.link.outbox.swap(batch);
+        self.link.output.swap(batch);
         self.link.unsent_answers = 0;
-        self.feed_the_starved();
-    }
-
-    fn feed_the_starved(&mut self) {
-        while let Some(key) = self.link.starved.pop() {
-            if let Some(channel) = self.channels.get_mut(key) {
-                channel.offer_room(&mut self.link);
-            }
-        }
-    }
-
-    /// Has the next thing for the driver to do wake it.
-    pub fn park_driver(&mut self, waker: &Waker) {
-        self.link.driver = Some(waker.clone());
-    }
-
-    pub fn ending(&self) -> Option<Error> {
-        self.ending.clone()
     }
 
     /// Gives back the memory that a burst left in queues and buffers.
     pub fn trim(&mut self) {
-        self.link.outbox.trim();
+        self.link.output.trim();
         self.channels.iter_mut().for_each(|(_, channel)| channel.trim());
-    }
-
-    /// A socket has finished its handshake. Channels wait until the topology is replayed.
-    pub fn link_established(&mut self, info: ServerInfo, now: Instant) {
-        self.channels.iter_mut().for_each(|(_, channel)| channel.restart_consumer_clocks(now));
-        self.link.outbox = Outbox::new(Encoder::new(info.frame_max));
-        self.link.dialect = dialect::Dialect::of(&info);
-        self.link.info = info;
-        self.link.phase = Phase::Replaying;
-    }
-
-    /// The socket is gone. Returns whether to connect again.
-    pub fn link_lost(&mut self, cause: &Error, now: Instant) -> bool {
-        if self.link.closing || self.link.recovery.max_attempts == Some(0) {
-            if !self.link.closing {
-                self.link.emit(ConnectionEvent::Lost { cause: cause.clone() });
-            } else if cause.kind() != ErrorKind::Closed {
-                self.doubt =
-                    Some(cause.causing(cause.kind(), "the connection did not close cleanly"));
-            }
-            self.terminate(cause);
-            return false;
-        }
-        self.drop_link(Phase::Down);
-        self.link.now = now;
-        self.link.outage = Some((0, cause.clone()));
-        self.link.emit(ConnectionEvent::Lost { cause: cause.clone() });
-        self.update_all(|channel, link| channel.link_lost(cause, link));
-        true
-    }
-
-    pub fn retrying(&mut self, attempt: u32, cause: &Error) {
-        self.link.outage = Some((attempt, cause.clone()));
-        self.link.emit(ConnectionEvent::Retrying { attempt, cause: cause.clone() });
-    }
-
-    /// Ends the connection for good, and hands every waiter the one reason.
-    pub fn terminate(&mut self, reason: &Error) {
-        if let Phase::Closed(_) = self.link.phase {
-            return;
-        }
-        if !self.link.closing {
-            self.link.emit(ConnectionEvent::GaveUp { cause: reason.clone() });
-        }
-        let last_word = if self.link.closing { closed("connection") } else { reason.clone() };
-        self.drop_link(Phase::Closed(last_word));
-        self.update_all(|channel, link| channel.link_lost(reason, link));
-        self.link.events.close();
-        self.link.announce();
-    }
-
-    fn drop_link(&mut self, phase: Phase) {
-        (self.ending, self.close_sent, self.updating_secret) = (None, false, false);
-        self.assemblers = Vec::new();
-        self.link.reset(phase);
     }
 }
 

@@ -6,7 +6,7 @@ use amqp_protocol::{
 };
 
 use super::Link;
-use super::record::Replicated;
+use super::topology::Replicated;
 use crate::error::{Error, Result};
 
 /// As deep as a consumer with amqp-protocol's default limits reads.
@@ -38,32 +38,43 @@ fn check_value(value: &FieldValue<'_>, depth: u8) -> Result<(), &'static str> {
     }
 }
 
-pub(super) fn check_method(method: &Method<'_>) -> Result<()> {
-    let (queue, arguments) = match method {
+/// The queue that a method is about, and its arguments.
+pub(super) fn parts<'m>(
+    method: &'m mut Method<'static>,
+) -> (Option<&'m mut ByteStr<'static>>, Option<&'m FieldTable<'static>>) {
+    match method {
         Method::ExchangeDeclare(m) => (None, Some(&m.arguments)),
         Method::ExchangeBind(m) => (None, Some(&m.arguments)),
         Method::ExchangeUnbind(m) => (None, Some(&m.arguments)),
         Method::QueueDeclare(m) => {
-            ((m.passive || m.no_wait).then_some(&m.queue), Some(&m.arguments))
+            ((m.passive || m.no_wait).then_some(&mut m.queue), Some(&m.arguments))
         }
-        Method::QueueBind(m) => (Some(&m.queue), Some(&m.arguments)),
-        Method::QueueUnbind(m) => (Some(&m.queue), Some(&m.arguments)),
-        Method::QueuePurge(m) => (Some(&m.queue), None),
-        Method::QueueDelete(m) => (Some(&m.queue), None),
-        Method::BasicGet(m) => (Some(&m.queue), None),
-        Method::BasicConsume(m) => (Some(&m.queue), Some(&m.arguments)),
+        Method::QueueBind(m) => (Some(&mut m.queue), Some(&m.arguments)),
+        Method::QueueUnbind(m) => (Some(&mut m.queue), Some(&m.arguments)),
+        Method::QueuePurge(m) => (Some(&mut m.queue), None),
+        Method::QueueDelete(m) => (Some(&mut m.queue), None),
+        Method::BasicGet(m) => (Some(&mut m.queue), None),
+        Method::BasicConsume(m) => (Some(&mut m.queue), Some(&m.arguments)),
         _ => (None, None),
-    };
+    }
+}
+
+pub(super) fn check_method(method: &mut Method<'static>) -> Result<()> {
+    let (name, (queue, arguments)) = (method.info().name, parts(method));
     // The broker would take the channel's last declared queue, which another task may have changed.
-    if queue.is_some_and(|name| name.is_empty()) {
-        return Err(Error::invalid(format!("{} needs a queue name", method.info().name)));
+    if queue.is_some_and(|queue| queue.is_empty()) {
+        return Err(Error::invalid(format!("{name} needs a queue name")));
+    }
+    if arguments.and_then(|all| all.get_array("x-stream-filter")).is_some_and(|all| all.is_empty())
+    {
+        return Err(Error::invalid("a stream filter needs at least one value"));
     }
     arguments.map_or(Ok(()), check_table)
 }
 
 /// Refuses what this broker, or a queue of this type, would end the connection for or get wrong.
 pub(super) fn check_supported(method: &Method<'_>, link: &Link) -> Result<()> {
-    let type_of = |queue: &ByteStr<'_>| link.record.replicated_type(&queue.to_string_lossy());
+    let type_of = |queue: &ByteStr<'_>| link.topology.replicated_type(&queue.to_string_lossy());
     let why = match method {
         Method::QueueDelete(m) if m.if_empty || m.if_unused => match type_of(&m.queue) {
             Some(Replicated::Quorum) => "a quorum queue cannot be deleted on a condition",

@@ -1,12 +1,13 @@
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use amqp_protocol::{AnyMethod, Method, Request, basic};
 
 use super::{Acker, Consume, Delivery, Returns, mode};
-use crate::driver::Lease;
-use crate::engine::check_callable;
+use crate::driver::SharedChannel;
+use crate::engine::{Topic, check_callable};
 use crate::error::{Error, Result};
 use crate::topology::QueueName;
 
@@ -18,8 +19,20 @@ use crate::topology::QueueName;
 ///
 /// Calls wait for at most [`request_timeout`](crate::Config::request_timeout), outages included.
 pub struct Channel<M = mode::Plain> {
-    pub(super) lease: Arc<Lease>,
+    pub(super) shared: Arc<SharedChannel>,
+    pub(super) account: Account,
     mode: PhantomData<fn() -> M>,
+}
+
+/// By which the engine tells this clone's publishes from those of the others.
+pub(super) struct Account(pub AtomicU64, Arc<SharedChannel>);
+
+impl Drop for Account {
+    fn drop(&mut self) {
+        if let id @ 1.. = *self.0.get_mut() {
+            self.1.with(|channel, _| channel.accounts.close(id));
+        }
+    }
 }
 
 /// A channel in confirm mode, from [`Connection::publisher`](crate::Connection::publisher).
@@ -29,27 +42,23 @@ pub type Publisher = Channel<mode::Confirms>;
 pub type TxChannel = Channel<mode::Transactions>;
 
 impl<M> Channel<M> {
-    pub(super) fn new(lease: Lease) -> Self {
-        Self { lease: Arc::new(lease), mode: PhantomData }
+    pub(super) fn new(shared: Arc<SharedChannel>) -> Self {
+        Self { account: Account(0.into(), shared.clone()), shared, mode: PhantomData }
     }
 
     /// Starts a consumer. Set any options on the result, then await it.
     pub fn consume(&self, queue: impl Into<QueueName>) -> Consume {
-        Consume::new(self.lease.clone(), queue.into())
+        Consume::new(self.shared.clone(), queue.into())
     }
 
     /// Fetches one message, or `None` if the queue is empty. A consumer is much faster.
     ///
     /// Cancel-safe: a message that comes after the future is dropped is released.
     pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
-        let queue = queue.into();
-        let reply = self
-            .lease
-            .request(|| basic::Get { queue: queue.get().into(), no_ack: false }.into())
-            .await?;
-        Ok(reply.fetched.map(|(message, ticket)| {
-            Delivery::new(message, Acker::live(self.lease.clone(), ticket))
-        }))
+        let reply = self.shared.request(basic::Get::default().into(), Some(queue.into())).await?;
+        Ok(reply
+            .fetched
+            .map(|(message, id)| Delivery::new(message, Acker::new(&self.shared, Some(id)))))
     }
 
     /// Has the broker requeue all unsettled deliveries of this channel. Settling one that you
@@ -62,7 +71,7 @@ impl<M> Channel<M> {
 
     /// A stream of the mandatory messages that come back from now on.
     pub fn returns(&self) -> Returns {
-        Returns(self.lease.with(|channel, _| channel.returns.subscribe()))
+        Returns(self.shared.with(|channel, _| channel.returns.subscribe()))
     }
 
     /// Sends any request of the [protocol](crate::protocol), and returns its typed reply.
@@ -86,7 +95,7 @@ impl<M> Channel<M> {
         if !request.expects_reply() {
             return Err(Error::invalid("a request with no_wait set has no reply: use `send`"));
         }
-        self.request::<R>(|| request.clone()).await
+        self.request::<R>(request, None).await
     }
 
     /// Sends a method that has no reply, such as a declaration with `no_wait` set. If the broker
@@ -110,32 +119,33 @@ impl<M> Channel<M> {
                 method.info().name
             )));
         }
-        self.lease.send(method).await
+        self.shared.request(method, None).await.map(drop)
     }
 
     /// Flushes what was accepted, waits for outstanding confirms, and closes the channel for all
-    /// its clones. Consumers end. The deliveries that you hold are requeued, and those that you
-    /// have not taken yet are [released](Delivery::release).
+    /// its clones. Consumers end, and unsettled deliveries are [released](Delivery::release).
     ///
-    /// It fails if something accepted may not have arrived. Closing again is harmless.
+    /// It fails if a publish or a no-wait method may not have arrived, and neither a receipt nor
+    /// `wait_for_confirms` has said so. Closing again is harmless, and gives the same answer.
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
-        self.lease.close().await
+        self.shared.close().await
     }
 
     /// Waits until the channel has ended for good, and returns why.
     ///
     /// Cancel-safe: it only watches.
     pub async fn closed(&self) -> Error {
-        self.lease.wait(|channel, _| channel.ended()).await
+        self.shared.wait(Topic::State, |channel, _| channel.ended()).await
     }
 
     pub(super) async fn request<R: Request>(
         &self,
-        build: impl Fn() -> Method<'static>,
+        method: Method<'static>,
+        queue: Option<QueueName>,
     ) -> Result<R::Reply> {
-        let reply = self.lease.request(build).await?;
+        let reply = self.shared.request(method, queue).await?;
         R::reply_from(reply.method)
             .ok_or_else(|| Error::protocol("the reply is of another request"))
     }
@@ -143,12 +153,12 @@ impl<M> Channel<M> {
 
 impl<M> Clone for Channel<M> {
     fn clone(&self) -> Self {
-        Self { lease: self.lease.clone(), mode: PhantomData }
+        Self::new(self.shared.clone())
     }
 }
 
 impl<M> fmt::Debug for Channel<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Channel").field(&self.lease).finish()
+        f.debug_tuple("Channel").field(&self.shared).finish()
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use super::{ConnectionEvents, OpenChannel, mode};
 use crate::config::Config;
 use crate::driver::{self, Shared};
-use crate::engine::{Mode, Phase, ServerInfo, Status, TopologyItem};
+use crate::engine::{CONNECTION, Mode, ServerInfo, Status, Topic, TopologyItem};
 use crate::error::{Error, Result};
 
 /// A connection to a broker, which restores itself when the link is lost.
@@ -18,7 +18,7 @@ struct Hold(Arc<Shared>);
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        self.0.lock().release_handle();
+        self.0.update(|engine| engine.release_handle(CONNECTION));
     }
 }
 
@@ -49,7 +49,7 @@ impl Connection {
 
     /// The state now: connected, blocked, recovering or closed.
     pub fn status(&self) -> Status {
-        self.shared().lock().status()
+        self.shared().lock().link.status()
     }
 
     /// A stream of what happens from now on. It ends when the connection does.
@@ -68,7 +68,7 @@ impl Connection {
     /// A binding stands for all with its key, whatever their arguments. A consumer is not forgotten
     /// this way: cancel or drop it.
     pub fn forget(&self, item: &TopologyItem) {
-        self.shared().lock().link.record.forget(item);
+        self.shared().lock().link.topology.forget(item);
     }
 
     /// Waits until the connection has ended for good, and returns why. An outage that is being
@@ -76,23 +76,23 @@ impl Connection {
     ///
     /// Cancel-safe: it only watches.
     pub async fn closed(&self) -> Error {
-        let reason = self.shared().wait(|engine| match &engine.link.phase {
-            Phase::Closed(reason) => Some(reason.clone()),
-            _ => None,
-        });
-        reason.await
+        self.shared().wait(CONNECTION, Topic::State, |engine| engine.link.ended()).await
     }
 
     /// Flushes all that was accepted, waits for outstanding confirms, and closes.
     ///
     /// It fails if that took longer than [`close_timeout`](Config::close_timeout), or if something
-    /// accepted earlier may not have arrived and no receipt has said so. The connection is closed
-    /// either way, and closing again is harmless.
+    /// accepted earlier may not have arrived and no other call has said so. The connection is closed
+    /// either way. Closing again is harmless, and gives the same answer.
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
-        self.shared().lock().close();
-        self.shared().wait(|engine| engine.close_result()).await
+        let shared = self.shared();
+        shared.update(|engine| engine.close());
+        let closed = shared.wait(CONNECTION, Topic::State, |engine| engine.close_verdict().map(Ok));
+        // The connection's task has the same deadline, but may not be running.
+        let verdict = shared.within(shared.close_timeout, "closing", closed).await;
+        verdict.inspect_err(|late| _ = shared.update(|engine| engine.link_lost(late)))?
     }
 
     fn shared(&self) -> &Arc<Shared> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use amqp_protocol::FieldValue;
 
 use super::Consumer;
-use crate::driver::Lease;
+use crate::driver::SharedChannel;
 use crate::engine::ConsumeOptions;
 use crate::error::Result;
 use crate::message::strings;
@@ -17,19 +17,22 @@ use crate::topology::{QueueName, StreamOffset};
 #[derive(Debug)]
 #[must_use = "the consumer starts only when this is awaited"]
 pub struct Consume {
-    lease: Arc<Lease>,
+    shared: Arc<SharedChannel>,
     options: ConsumeOptions,
 }
 
 impl Consume {
-    pub(super) fn new(lease: Arc<Lease>, queue: QueueName) -> Self {
-        Self { lease, options: ConsumeOptions::new(queue) }
+    pub(super) fn new(shared: Arc<SharedChannel>, queue: QueueName) -> Self {
+        let (tag, prefetch, no_ack, exclusive, resubscribe, arguments) = Default::default();
+        let options =
+            ConsumeOptions { queue, tag, prefetch, no_ack, exclusive, resubscribe, arguments };
+        Self { shared, options }
     }
 
     /// Sets how many deliveries may be unsettled at once. The default is 100, and 0 is no limit.
     #[doc(alias = "qos")]
     pub fn prefetch(mut self, deliveries: u16) -> Self {
-        self.options.prefetch = deliveries;
+        self.options.prefetch = Some(deliveries);
         self
     }
 
@@ -43,9 +46,12 @@ impl Consume {
         self
     }
 
-    /// Has the broker count each message as settled once it is sent, so that one which is not
-    /// handled is lost. Prefetch does not apply; the
-    /// [`delivery_buffer`](crate::Config::delivery_buffer) does.
+    /// Settles each message as it arrives, so that one which is not handled is lost.
+    ///
+    /// Once the [`delivery_buffer`](crate::Config::delivery_buffer) is full, the broker is held back
+    /// after [`prefetch`](Self::prefetch) more, which is 256 here unless you set it. To do that, the
+    /// client acks by itself, so a message can come twice after a reconnect. On a transactional
+    /// channel, the consumer takes another channel for those acks.
     #[doc(alias = "auto_ack")]
     pub fn no_ack(mut self) -> Self {
         self.options.no_ack = true;
@@ -106,6 +112,6 @@ impl IntoFuture for Consume {
     type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(Consumer::start(self.lease, self.options))
+        Box::pin(Consumer::start(self.shared, self.options))
     }
 }

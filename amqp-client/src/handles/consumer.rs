@@ -7,8 +7,8 @@ use futures_core::Stream;
 use tokio::task::coop;
 
 use super::{Acker, Delivery};
-use crate::driver::Lease;
-use crate::engine::{ConsumeOptions, Received};
+use crate::driver::SharedChannel;
+use crate::engine::{self, ConsumeOptions, Received, Topic};
 use crate::error::Result;
 
 /// Each yield costs a write and a wake-up, so a loop that never waits yields after 512 deliveries
@@ -21,26 +21,33 @@ const DELIVERIES_PER_BUDGET: u8 = 4;
 /// reason, it first yields an error that says why, such as
 /// [`ConsumerCancelled`](crate::ErrorKind::ConsumerCancelled).
 ///
+/// A message over [`max_message_size`](crate::Config::max_message_size) yields
+/// [`LimitExceeded`](crate::ErrorKind::LimitExceeded), and the stream goes on. That message stays in
+/// its queue, and takes up a place of the prefetch until the consumer ends.
+///
 /// It keeps its channel and connection open. Dropping it cancels it, and
 /// [releases](Delivery::release) the deliveries that were not taken.
 #[derive(Debug)]
 #[must_use = "dropping a consumer cancels it"]
 pub struct Consumer {
-    lease: Arc<Lease>,
-    serial: u64,
+    shared: Arc<SharedChannel>,
+    id: u64,
     tag: String,
-    no_ack: bool,
     taken: u8,
 }
 
 impl Consumer {
-    pub(super) async fn start(lease: Arc<Lease>, options: ConsumeOptions) -> Result<Self> {
-        let no_ack = options.no_ack;
-        let (serial, tag) = lease.update(|channel, link| channel.add_consumer(options, link))?;
-        let consumer = Self { lease, serial, tag, no_ack, taken: 0 };
-        let started = consumer.lease.wait(|channel, _| channel.consumer_started(serial));
-        consumer.lease.in_time("starting a consumer", started).await?;
-        Ok(consumer)
+    pub(super) async fn start(shared: Arc<SharedChannel>, options: ConsumeOptions) -> Result<Self> {
+        let connection = shared.connection.clone();
+        let starting = async {
+            let needs_acks = options.is_acked_by_client();
+            let shared = if needs_acks { shared.outside_transactions().await? } else { shared };
+            let (id, tag) = shared.update(|channel, link| channel.add_consumer(options, link))?;
+            let consumer = Self { shared, id, tag, taken: 0 };
+            consumer.shared.wait(Topic::Id(id), |channel, _| channel.consumer_started(id)).await?;
+            Ok(consumer)
+        };
+        connection.within(connection.request_timeout, "starting a consumer", starting).await
     }
 
     /// Waits for the next delivery.
@@ -55,17 +62,17 @@ impl Consumer {
     ///
     /// Cancel-safe: once polled, the cancelling goes on in the background.
     pub async fn cancel(&self) -> Result<()> {
-        self.lease.update(|channel, link| channel.cancel_consumer(self.serial, link));
-        let stopped = self
-            .lease
-            .wait(|channel, link| channel.consumer_stopped(self.serial, link).then_some(Ok(())));
-        self.lease.in_time("cancelling a consumer", stopped).await
+        self.shared.update(|channel, link| channel.cancel_consumer(self.id, link));
+        let stopped = |channel: &mut engine::Channel, link: &mut engine::Link| {
+            channel.consumer_stopped(self.id, link).then_some(Ok(()))
+        };
+        self.shared.wait_in_time("cancelling a consumer", Topic::Id(self.id), stopped).await
     }
 
     /// Whether the broker is delivering to it now. It is not during an outage, or once it has
     /// ended.
     pub fn is_active(&self) -> bool {
-        self.lease.with(|channel, _| channel.consumer_is_active(self.serial))
+        self.shared.with(|channel, _| channel.consumer_is_active(self.id))
     }
 
     /// The consumer's tag.
@@ -85,24 +92,20 @@ impl Stream for Consumer {
         } else {
             None
         };
-        let next = ready!(self.lease.with(|channel, link| channel.poll_consumer(
-            self.serial,
+        let next = ready!(self.shared.with(|channel, link| channel.poll_consumer(
+            self.id,
             cx.waker(),
             link
         )));
         budget.inspect(|budget| budget.made_progress());
-        let deliver = |Received { message, ticket, .. }| {
-            Delivery::new(
-                message,
-                if self.no_ack { Acker::spent() } else { Acker::live(self.lease.clone(), ticket) },
-            )
-        };
-        Poll::Ready(next.map(|received| received.map(deliver)))
+        Poll::Ready(next.map(|Received { message, id, .. }| {
+            message.map(|message| Delivery::new(message, Acker::new(&self.shared, id)))
+        }))
     }
 }
 
 impl Drop for Consumer {
     fn drop(&mut self) {
-        self.lease.update(|channel, link| channel.abandon_consumer(self.serial, link));
+        self.shared.update(|channel, link| channel.abandon_consumer(self.id, link));
     }
 }

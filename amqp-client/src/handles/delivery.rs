@@ -2,8 +2,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::{fmt, mem};
 
-use crate::driver::Lease;
-use crate::engine::{SettleOutcome, Settlement, Ticket};
+use crate::driver::SharedChannel;
+use crate::engine::{DeliveryId, SettleOutcome, Settlement};
 use crate::error::Result;
 use crate::message::Message;
 
@@ -83,19 +83,16 @@ impl Deref for Delivery {
 pub struct Acker(Route);
 
 enum Route {
-    Channel(Arc<Lease>, Ticket),
+    Channel(Arc<SharedChannel>, DeliveryId),
     Callback(Box<dyn FnOnce(Settlement) + Send + Sync>),
     Spent,
 }
 
 impl Acker {
+    /// With no id, there is nothing left to settle.
     #[inline]
-    pub(super) fn live(lease: Arc<Lease>, ticket: Ticket) -> Self {
-        Self(Route::Channel(lease, ticket))
-    }
-
-    pub(super) fn spent() -> Self {
-        Self(Route::Spent)
+    pub(super) fn new(shared: &Arc<SharedChannel>, id: Option<DeliveryId>) -> Self {
+        Self(id.map_or(Route::Spent, |id| Route::Channel(shared.clone(), id)))
     }
 
     /// An acker that tells `on_settle` instead of a broker, for tests and adapters.
@@ -106,8 +103,8 @@ impl Acker {
     /// Whether the message has already gone back to its queue, as after a reconnect. Handling it
     /// would then be work done twice.
     pub fn is_stale(&self) -> bool {
-        let Route::Channel(lease, ticket) = &self.0 else { return false };
-        lease.with(|channel, _| channel.is_void(*ticket))
+        let Route::Channel(shared, id) = &self.0 else { return false };
+        shared.with(|channel, _| channel.is_stale(*id))
     }
 
     /// See [`Delivery::ack`].
@@ -133,8 +130,8 @@ impl Acker {
 
     /// See [`Delivery::settle_through`].
     pub fn settle_through(mut self, settlement: Settlement) -> Result<SettleOutcome> {
-        let Route::Channel(lease, ticket) = &self.0 else { return self.settle(settlement) };
-        let settled = lease.with(|channel, link| channel.settle_through(*ticket, settlement, link));
+        let Route::Channel(shared, id) = &self.0 else { return self.settle(settlement) };
+        let settled = shared.with(|channel, link| channel.settle_through(*id, settlement, link));
         self.0 = Route::Spent;
         settled
     }
@@ -142,8 +139,8 @@ impl Acker {
     #[inline]
     fn settle(&mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
-            Route::Channel(lease, ticket) => {
-                lease.with(|channel, link| channel.settle(ticket, settlement, link))
+            Route::Channel(shared, id) => {
+                shared.with(|channel, link| channel.settle(id, settlement, link))
             }
             Route::Callback(on_settle) => {
                 on_settle(settlement);
@@ -166,7 +163,7 @@ impl Drop for Acker {
 impl fmt::Debug for Acker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Route::Channel(_, ticket) => f.debug_struct("Acker").field("tag", &ticket.tag).finish(),
+            Route::Channel(_, id) => f.debug_struct("Acker").field("tag", &id.tag).finish(),
             _ => f.write_str("Acker"),
         }
     }

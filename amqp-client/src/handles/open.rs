@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use super::{Channel, mode};
-use crate::driver::{Lease, Shared};
+use crate::driver::{Shared, SharedChannel};
 use crate::engine::{ChannelOptions, Mode};
 use crate::error::Result;
 
@@ -57,7 +57,9 @@ impl<M: 'static> IntoFuture for OpenChannel<M> {
     type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { Lease::open(self.shared, self.options).await.map(Channel::new) })
+        Box::pin(async move {
+            SharedChannel::open(self.shared, self.options).await.map(Arc::new).map(Channel::new)
+        })
     }
 }
 

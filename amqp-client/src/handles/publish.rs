@@ -1,11 +1,37 @@
 //! Publishing, which is what differs between the modes of a channel.
 
-use amqp_protocol::tx;
+use std::collections::VecDeque;
+
+use amqp_protocol::{AnyMethod, Method, tx};
 
 use super::{Channel, Publisher, Receipt, TxChannel};
-use crate::engine::Envelope;
-use crate::error::{ErrorKind, Result};
+use crate::driver::OnDrop;
+use crate::engine::{self, Envelope, Topic};
+use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
+
+/// A batch awaits its oldest receipt rather than hold more than this many.
+const MAX_RECEIPTS: usize = 10_000;
+
+impl<M> Channel<M> {
+    #[inline]
+    fn envelope<'a>(
+        &'a self,
+        exchange: &'a impl AsRef<[u8]>,
+        routing_key: &'a impl AsRef<[u8]>,
+        message: impl Into<Message>,
+    ) -> Envelope<'a> {
+        let (exchange, routing_key) = (exchange.as_ref(), routing_key.as_ref());
+        Envelope { exchange, routing_key, message: message.into(), account: &self.account.0 }
+    }
+
+    /// Has the caller wait on this clone's account until the last part of the result is dropped.
+    fn wait_on_account(&self) -> (u64, [u64; 3], OnDrop<impl FnMut()>) {
+        let account = self.shared.with(|channel, _| channel.accounts.of(&self.account.0));
+        let start = self.shared.with(|channel, _| channel.accounts.begin_waiting(account));
+        (account, start, OnDrop(Some(move || self.shared.with(|c, _| c.end_waiting(account)))))
+    }
+}
 
 impl Channel {
     /// Hands a message to an exchange. The exchange `""` routes to the queue named by the key.
@@ -21,7 +47,7 @@ impl Channel {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await.map(drop)
+        self.shared.publish(self.envelope(&exchange, &routing_key, message)).await.map(drop)
     }
 }
 
@@ -49,25 +75,76 @@ impl Publisher {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<Receipt> {
-        let number = self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await?;
-        Ok(Receipt::new(self.lease.clone(), number))
+        let number = self.shared.publish(self.envelope(&exchange, &routing_key, message)).await?;
+        Ok(Receipt::new(self.shared.clone(), number))
     }
 
-    /// Waits until every publish so far has its verdict.
+    /// Publishes messages with their confirms pipelined, and waits for all their verdicts. Each item
+    /// is an exchange, a routing key and a message.
     ///
-    /// It fails if any publish has failed since the last call, whether its receipt was awaited or
-    /// dropped. The error is that of the first, with [the counts](crate::Error::unconfirmed) of
-    /// all.
+    /// If any fails, the error is that of the first, and [`failures`](Error::failures) has them all.
+    /// Other tasks' publishes play no part. Once one cannot be sent, for an outage or a closed
+    /// channel, the rest are not tried, and fail in the same way.
+    ///
+    /// ```
+    /// # async fn example(publisher: amqp_client::Publisher, lines: Vec<String>) {
+    /// let batch = lines.iter().map(|line| ("orders", "order.line", line));
+    /// if let Err(error) = publisher.publish_batch(batch).await {
+    ///     for (index, why) in error.failures() {
+    ///         eprintln!("{:?} failed: {why}", lines[*index]);
+    ///     }
+    /// }
+    /// # }
+    /// ```
+    ///
+    /// Cancel-safe: each message is sent whole or not at all, as if its receipt were dropped.
+    pub async fn publish_batch(
+        &self,
+        batch: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>, impl Into<Message>)>,
+    ) -> Result<()> {
+        let (mut batch, mut receipts) = (batch.into_iter().enumerate(), VecDeque::new());
+        let (mut failures, mut size) = (Vec::new(), 0);
+        loop {
+            while receipts.len() < MAX_RECEIPTS
+                && let Some((index, (exchange, key, message))) = batch.next()
+            {
+                size += 1;
+                match self.publish(exchange, key, message).await {
+                    Ok(receipt) => receipts.push_back((index, receipt)),
+                    Err(error) => {
+                        failures.push((index, error.clone()));
+                        if !matches!(
+                            error.kind(),
+                            ErrorKind::InvalidArgument | ErrorKind::LimitExceeded
+                        ) {
+                            failures
+                                .extend(batch.by_ref().map(|(index, _)| (index, error.clone())));
+                            size = size.max(failures[failures.len() - 1].0 + 1);
+                        }
+                    }
+                }
+            }
+            let Some((index, receipt)) = receipts.pop_front() else { break };
+            failures.extend(receipt.await.err().map(|error| (index, error)));
+        }
+        failures.sort_by_key(|(index, _)| *index);
+        Error::of_batch(size, failures).map_or(Ok(()), Err)
+    }
+
+    /// Waits until every publish on the channel so far has its verdict.
+    ///
+    /// It fails if a publish of this clone has failed since this clone last asked, whether its
+    /// receipt was awaited or dropped. So give each task a clone of its own; tasks that share one all
+    /// hear of a failure only if they wait at the same time. It also fails for another clone's
+    /// failure that no `wait_for_confirms` has reported or is waiting for. The error is that of the
+    /// first, with [the counts](crate::Error::unconfirmed) of all.
     ///
     /// Cancel-safe: the failures are kept for the next call.
     pub async fn wait_for_confirms(&self) -> Result<()> {
-        let last = self.lease.with(|channel, _| channel.last_receipt());
-        self.lease
-            .in_time(
-                "waiting for confirms",
-                self.lease.wait(|channel, _| channel.confirmed_through(last)),
-            )
-            .await
+        let (account, start, _waiting) = self.wait_on_account();
+        let last = self.shared.with(|channel, _| channel.confirms.last_number);
+        let summary = |c: &mut engine::Channel, _: &mut _| c.summary(last, account, start);
+        self.shared.wait_in_time("waiting for confirms", Topic::Confirms(last), summary).await
     }
 }
 
@@ -86,28 +163,57 @@ impl TxChannel {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.lease.publish(Envelope::new(&exchange, &routing_key, message)).await.map(drop)
+        self.shared.publish(self.envelope(&exchange, &routing_key, message)).await.map(drop)
     }
 
     /// Applies the transaction and starts the next.
     ///
     /// It fails with [`TransactionAborted`](ErrorKind::TransactionAborted) if an outage came before
-    /// it, and with [`OutcomeUnknown`](ErrorKind::OutcomeUnknown) if one came during it.
+    /// it or kept it from being sent, and with [`OutcomeUnknown`](ErrorKind::OutcomeUnknown) if one
+    /// came during it. Either way the next transaction starts afresh. Each clone that had published
+    /// in a lost transaction hears of it, at its own next commit.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn commit(&self) -> Result<()> {
-        match self.lease.request(|| tx::Commit.into()).await {
-            Err(late) if late.kind() == ErrorKind::Timeout => {
-                Err(late.leaving_unknown("the commit"))
-            }
-            outcome => outcome.map(drop),
-        }
+        let (account, start, _waiting) = self.wait_on_account();
+        let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());
+        let outcome = self.end_transaction(tx::Commit.into()).await;
+        let earlier = self.shared.with(|channel, _| channel.accounts.report(account, start));
+        outcome.and(earlier.map_err(|(lost, _)| match was_empty {
+            true => lost,
+            false => lost.leaving_unknown("what this clone published before its last outage"),
+        }))
     }
 
     /// Discards the transaction and starts the next. The deliveries settled in it are requeued.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn rollback(&self) -> Result<()> {
-        self.lease.request(|| tx::Rollback.into()).await.map(drop)
+        let (account, start, _waiting) = self.wait_on_account();
+        self.end_transaction(tx::Rollback.into()).await?;
+        self.shared.with(|channel, _| _ = channel.accounts.report(account, start));
+        Ok(())
+    }
+
+    async fn end_transaction(&self, method: Method<'static>) -> Result<()> {
+        let (name, is_commit) = (method.info().name, matches!(method, Method::TxCommit(_)));
+        let (number, id) = self.shared.update(|channel, link| {
+            (channel.transaction_number(), channel.add_request(method, None, link))
+        });
+        let late = match self.shared.reply(name, id).await {
+            Err(late) if late.kind() == ErrorKind::Timeout => late,
+            outcome => return outcome.map(drop),
+        };
+        // If nothing has ended the transaction meanwhile, this request was never sent.
+        let was_unsent = self.shared.update(|channel, _| {
+            (channel.transaction_number() == number).then(|| channel.discard_transaction(&late))
+        });
+        Err(match (is_commit, was_unsent) {
+            (false, _) => late,
+            (true, Some(())) => {
+                late.causing(ErrorKind::TransactionAborted, "the commit was not sent")
+            }
+            (true, None) => late.leaving_unknown("the commit"),
+        })
     }
 }

@@ -2,9 +2,9 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use tokio::time::Sleep;
+use tokio::time::{Instant, Sleep};
 
-use crate::driver::Lease;
+use crate::driver::SharedChannel;
 use crate::error::Result;
 
 /// The broker's verdict on one publish. Await it: `Ok` means that the broker has taken
@@ -16,25 +16,27 @@ use crate::error::Result;
 /// | [`Returned`](crate::ErrorKind::Returned) | it was mandatory and matched no queue |
 /// | [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown) | the link or channel went first, or the [deadline](crate::Config::request_timeout) passed |
 ///
-/// A return is matched to its publish by exchange, key and content. Among identical messages in
-/// flight, the right number are reported as returned, but not necessarily the right ones.
+/// The deadline counts from the publish. A return is matched to its publish by exchange, key and
+/// content. If messages in flight look alike and only some come back, those that cannot be told apart
+/// get `OutcomeUnknown`; a `message_id` for each avoids that.
 ///
 /// Cancel-safe: dropping it does not affect the message, and
 /// [`wait_for_confirms`](crate::Channel::wait_for_confirms) still reports a failure.
 #[derive(Debug)]
 #[must_use = "await the receipt to learn whether the message arrived"]
 pub struct Receipt {
-    lease: Arc<Lease>,
+    shared: Arc<SharedChannel>,
     number: u64,
     decided: bool,
+    published: Instant,
     /// Made only if there is any waiting to do.
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
 impl Receipt {
     #[inline]
-    pub(super) fn new(lease: Arc<Lease>, number: u64) -> Self {
-        Self { lease, number, decided: false, deadline: None }
+    pub(super) fn new(shared: Arc<SharedChannel>, number: u64) -> Self {
+        Self { shared, number, decided: false, published: Instant::now(), deadline: None }
     }
 }
 
@@ -43,16 +45,17 @@ impl Future for Receipt {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let Self { lease, number, decided, deadline } = self.get_mut();
+        let Self { shared, number, decided, published, deadline } = self.get_mut();
         if let Poll::Ready(verdict) =
-            lease.with(|channel, _| channel.poll_receipt(*number, cx.waker()))
+            shared.with(|channel, _| channel.confirms.poll_receipt(*number, cx.waker()))
         {
             *decided = true;
             return Poll::Ready(verdict);
         }
-        let limit = lease.shared.request_timeout;
-        ready!(deadline.get_or_insert_with(|| lease.shared.timer(limit)).as_mut().poll(cx));
-        let late = lease.shared.timed_out(limit, "waiting for its confirm");
+        let limit = shared.connection.request_timeout;
+        let timer = || shared.connection.timer(limit.saturating_sub(published.elapsed()));
+        ready!(deadline.get_or_insert_with(timer).as_mut().poll(cx));
+        let late = shared.connection.timed_out(limit, "waiting for its confirm");
         Poll::Ready(Err(late.leaving_unknown("the publish")))
     }
 }
@@ -61,7 +64,7 @@ impl Drop for Receipt {
     #[inline]
     fn drop(&mut self) {
         if !self.decided {
-            self.lease.with(|channel, _| channel.drop_receipt(self.number));
+            self.shared.with(|channel, _| channel.confirms.drop_receipt(self.number));
         }
     }
 }

@@ -6,13 +6,13 @@ use std::task::{Context, Poll};
 
 use futures_core::Stream;
 
-use crate::engine::{ConnectionEvent, Subscription};
+use crate::engine::{ConnectionEvent, Receiver};
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
 
 /// A stream of [`ConnectionEvent`]s.
 #[derive(Debug)]
-pub struct ConnectionEvents(pub(super) Subscription<ConnectionEvent>);
+pub struct ConnectionEvents(pub(super) Receiver<ConnectionEvent>);
 
 impl ConnectionEvents {
     /// Waits for the next event.
@@ -38,7 +38,7 @@ impl Stream for ConnectionEvents {
 /// It holds 1,024. If more come before it is read, it yields one [`Lagged`](ErrorKind::Lagged)
 /// error with their number, and goes on.
 #[derive(Debug)]
-pub struct Returns(pub(super) Subscription<Message>);
+pub struct Returns(pub(super) Receiver<Message>);
 
 impl Returns {
     /// Waits for the next returned message.

@@ -1,6 +1,6 @@
 //! Declaring, binding and deleting.
 
-use amqp_protocol::{ByteStr, Method, Request, exchange, queue};
+use amqp_protocol::{Method, Request, exchange, queue};
 
 use super::Channel;
 use crate::error::Result;
@@ -87,9 +87,7 @@ impl<M> Channel<M> {
     #[doc(alias = "passive")]
     pub async fn inspect_queue(&self, queue: impl Into<QueueName>) -> Result<DeclaredQueue> {
         let passive = queue::Declare { passive: true, ..Default::default() };
-        Ok(self.declared(
-            self.on_queue(queue, |queue| queue::Declare { queue, ..passive.clone() }).await?,
-        ))
+        Ok(self.declared(self.on_queue(queue, passive).await?))
     }
 
     /// Routes the matching messages of an exchange into a queue.
@@ -102,13 +100,9 @@ impl<M> Channel<M> {
         binding: impl Into<Binding>,
     ) -> Result<()> {
         let Binding { key: routing_key, arguments } = binding.into();
-        let bind = queue::Bind {
-            exchange: exchange.to_owned().into(),
-            routing_key,
-            arguments,
-            ..Default::default()
-        };
-        self.on_queue(queue, |queue| queue::Bind { queue, ..bind.clone() }).await.map(drop)
+        let exchange = exchange.to_owned().into();
+        let bind = queue::Bind { exchange, routing_key, arguments, ..Default::default() };
+        self.on_queue(queue, bind).await.map(drop)
     }
 
     /// Undoes [`bind_queue`](Self::bind_queue).
@@ -121,33 +115,23 @@ impl<M> Channel<M> {
         binding: impl Into<Binding>,
     ) -> Result<()> {
         let Binding { key: routing_key, arguments } = binding.into();
-        let unbind = queue::Unbind {
-            exchange: exchange.to_owned().into(),
-            routing_key,
-            arguments,
-            ..Default::default()
-        };
-        self.on_queue(queue, |queue| queue::Unbind { queue, ..unbind.clone() }).await.map(drop)
+        let exchange = exchange.to_owned().into();
+        let unbind = queue::Unbind { exchange, routing_key, arguments, ..Default::default() };
+        self.on_queue(queue, unbind).await.map(drop)
     }
 
     /// Discards the messages that wait in a queue, and returns how many there were.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn purge_queue(&self, queue: impl Into<QueueName>) -> Result<u32> {
-        Ok(self
-            .on_queue(queue, |queue| queue::Purge { queue, no_wait: false })
-            .await?
-            .message_count)
+        Ok(self.on_queue(queue, queue::Purge::default()).await?.message_count)
     }
 
     /// Deletes a queue, and returns how many messages went with it.
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn delete_queue(&self, queue: impl Into<QueueName>) -> Result<u32> {
-        Ok(self
-            .on_queue(queue, |queue| queue::Delete { queue, ..Default::default() })
-            .await?
-            .message_count)
+        Ok(self.on_queue(queue, queue::Delete::default()).await?.message_count)
     }
 
     /// As [`delete_queue`](Self::delete_queue), if a condition holds. If it does not, the broker
@@ -165,21 +149,20 @@ impl<M> Channel<M> {
         condition: DeleteIf,
     ) -> Result<u32> {
         let (if_unused, if_empty) = (condition != DeleteIf::Empty, condition != DeleteIf::Unused);
-        let delete = |queue| queue::Delete { queue, if_unused, if_empty, no_wait: false };
+        let delete = queue::Delete { if_unused, if_empty, ..Default::default() };
         Ok(self.on_queue(queue, delete).await?.message_count)
     }
 
     async fn on_queue<R: Request + Into<Method<'static>>>(
         &self,
         queue: impl Into<QueueName>,
-        build: impl Fn(ByteStr<'static>) -> R,
+        request: R,
     ) -> Result<R::Reply> {
-        let queue = queue.into();
-        self.request::<R>(|| build(queue.get().into()).into()).await
+        self.request::<R>(request.into(), Some(queue.into())).await
     }
 
     fn declared(&self, reply: queue::DeclareOk<'_>) -> DeclaredQueue {
-        let name = self.lease.with(|_, link| link.record.handle(&reply.queue.to_string_lossy()));
+        let name = self.shared.with(|_, link| link.topology.handle(&reply.queue.to_string_lossy()));
         DeclaredQueue {
             name,
             message_count: reply.message_count,

@@ -4,10 +4,11 @@ mod body;
 mod broker_headers;
 mod setters;
 
+use std::borrow::Cow;
 use std::fmt;
 
 use amqp_protocol::basic::{CLASS_ID, Properties};
-use amqp_protocol::{ByteStr, Content, EncodedProperties, FieldTable};
+use amqp_protocol::{ByteStr, DecodeError, EncodedProperties, FieldTable};
 use bytes::{Bytes, BytesMut};
 
 pub use body::IntoBody;
@@ -46,6 +47,7 @@ pub struct Message {
 pub(crate) enum Stored<'a> {
     Edited(&'a Properties<'static>),
     Received(EncodedProperties<'a>),
+    Unreadable(&'a [u8]),
     None,
 }
 
@@ -76,6 +78,13 @@ impl Message {
         }
     }
 
+    /// Why the properties of a received message cannot be read, if so. The message then seems to
+    /// have none. Publishing it again passes them on as they came, unless you set one.
+    pub fn properties_error(&self) -> Option<DecodeError> {
+        let is_received = self.edited.is_none() && self.has_properties();
+        is_received.then(|| EncodedProperties::new(CLASS_ID, self.property_list()).err())?
+    }
+
     /// The headers, which are empty if the message has none.
     #[inline]
     pub fn headers(&self) -> FieldTable<'_> {
@@ -89,9 +98,9 @@ impl Message {
     /// Whether any property is set. It is much cheaper than decoding them to see.
     #[inline]
     pub fn has_properties(&self) -> bool {
-        self.edited
-            .as_ref()
-            .map_or(self.property_list().len() > 2, |edited| **edited != Properties::new())
+        self.edited.as_ref().map_or(!matches!(self.property_list(), [] | [0, 0]), |edited| {
+            **edited != Properties::new()
+        })
     }
 
     /// The exchange that a received or returned message was published to.
@@ -121,10 +130,11 @@ impl Message {
         block: Option<&mut BytesMut>,
         (exchange, key): (&[u8], &[u8]),
         redelivered: bool,
-        content: Content<'_>,
+        properties: &[u8],
+        body: Cow<'_, [u8]>,
     ) -> Self {
-        let head = [exchange, key, content.properties.as_bytes()];
-        let size = head.iter().map(|part| part.len()).sum::<usize>() + content.body.len();
+        let head = [exchange, key, properties];
+        let size = head.iter().map(|part| part.len()).sum::<usize>() + body.len();
         let (head, body) = match block {
             Some(block) if size <= BLOCK / 2 => {
                 if block.capacity() < size {
@@ -132,10 +142,10 @@ impl Message {
                 }
                 head.iter().for_each(|part| block.extend_from_slice(part));
                 let head = block.split().freeze();
-                block.extend_from_slice(&content.body);
+                block.extend_from_slice(&body);
                 (head, block.split().freeze())
             }
-            _ => (head.concat().into(), content.body.into_owned().into()),
+            _ => (head.concat().into(), body.into_owned().into()),
         };
         let (exchange_length, key_length) = (exchange.len() as u8, key.len() as u8);
         Self {
@@ -155,7 +165,7 @@ impl Message {
             Some(edited) => Stored::Edited(edited),
             None if !self.has_properties() => Stored::None,
             None => EncodedProperties::new(CLASS_ID, self.property_list())
-                .map_or(Stored::None, Stored::Received),
+                .map_or(Stored::Unreadable(self.property_list()), Stored::Received),
         }
     }
 

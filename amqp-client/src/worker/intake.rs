@@ -13,7 +13,7 @@ use futures_core::Stream;
 
 use super::envelope;
 use super::subscription::OrderKey;
-use crate::{Acker, Consumer, Message};
+use crate::{Acker, Consumer, ErrorKind, Message};
 
 pub(super) struct Job {
     pub message: Message,
@@ -105,15 +105,20 @@ impl Intake {
     #[inline]
     fn poll_new(&mut self, lane: &mut Lane, cx: &mut Context<'_>) -> Poll<Option<Job>> {
         while self.room > 0 {
-            let (mut message, acker) =
-                match std::task::ready!(Pin::new(&mut self.consumer).poll_next(cx)) {
-                    Some(Ok(delivery)) => delivery.split(),
-                    // It resubscribes by itself, so only the end of the connection gets here.
-                    _ => {
-                        self.stop();
-                        return Poll::Ready(None);
-                    }
-                };
+            let (mut message, acker) = match std::task::ready!(
+                Pin::new(&mut self.consumer).poll_next(cx)
+            ) {
+                Some(Ok(delivery)) => delivery.split(),
+                Some(Err(error)) if error.kind() == ErrorKind::LimitExceeded => {
+                    tracing::warn!(queue = ?self.queue, "a message stays in the queue: {error}");
+                    continue;
+                }
+                // It resubscribes by itself, so only the end of the connection gets here.
+                _ => {
+                    self.stop();
+                    return Poll::Ready(None);
+                }
+            };
             let attempt = envelope::open(&mut message, &self.queue);
             let key = self
                 .order_key

@@ -119,14 +119,16 @@ async fn a_header_may_exceed_frame_max_up_to_its_own_limit() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_delivery_over_the_size_limit_costs_its_channel_only() {
+async fn a_delivery_over_the_size_limit_is_reported_and_left_in_its_queue() {
     let (connection, mut peer) = connected(Config::new().max_message_size(3)).await;
     let channel = peer.serve(connection.channel()).await.unwrap();
     let mut consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
-    peer.write(&delivery(1, "c", 1, b"four")).await;
+    peer.write(&[delivery(1, "c", 1, b"four"), delivery(1, "c", 2, b"two")].concat()).await;
     assert_eq!(consumer.next().await.unwrap().unwrap_err().kind(), ErrorKind::LimitExceeded);
-    assert_eq!(names(&peer.serve_until_idle().await), ["channel.close"]);
-    peer.serve(connection.channel()).await.unwrap();
+    next(&mut consumer).await.settle_through(Settlement::Ack).unwrap();
+    assert_eq!(peer.heard().await, [ack(2, false).into()]);
+    drop(consumer);
+    assert_eq!(peer.serve_until_idle().await[1..], [crate::consumers::release(1)]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,5 +1,5 @@
 use amqp_client::ErrorKind::{Nacked, OutcomeUnknown, Returned};
-use amqp_client::protocol::{MethodId, basic};
+use amqp_client::protocol::{Method, MethodId, basic};
 use amqp_client::*;
 
 use crate::support::peer::{Peer, ack, connected, message, refusal};
@@ -64,14 +64,60 @@ async fn a_return_finds_its_publish_by_content() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn among_identical_messages_a_return_never_hides_behind_a_nack() {
-    let (_publisher, mut peer, receipts) =
-        publish_all(vec![Message::new("a").mandatory(); 3]).await;
-    give_back(&mut peer, Message::new("a")).await;
-    peer.send(1, ack(2, false)).await;
-    peer.send(1, nack(1)).await;
-    peer.send(1, ack(3, false)).await;
-    assert_eq!(verdicts(receipts).await, [Some(Nacked), Some(Returned), None]);
+async fn among_identical_messages_a_return_is_never_guessed() {
+    // `r` is a return, a digit its ack, and `n` the nack of the first.
+    for (script, expected) in [
+        ("r1r2r3", [Some(Returned); 3]),
+        ("rrr123", [Some(Returned); 3]),
+        ("12r3", [None, None, Some(Returned)]),
+        ("r2r31", [None, Some(Returned), Some(Returned)]),
+        ("r321", [None, None, Some(Returned)]),
+        ("r2n3", [Some(Nacked), Some(OutcomeUnknown), Some(OutcomeUnknown)]),
+        ("r12r3", [Some(OutcomeUnknown), Some(OutcomeUnknown), Some(Returned)]),
+    ] {
+        let (_publisher, mut peer, receipts) =
+            publish_all(vec![Message::new("a").mandatory(); 3]).await;
+        for step in script.chars() {
+            match step.to_digit(10) {
+                Some(tag) => peer.send(1, ack(tag.into(), false)).await,
+                None if step == 'n' => peer.send(1, nack(1)).await,
+                None => give_back(&mut peer, Message::new("a")).await,
+            }
+        }
+        assert_eq!(verdicts(receipts).await, expected, "{script}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_clone_hears_of_its_own_failures_and_of_those_that_nobody_has() {
+    let (first, mut peer, _) = publish_all([]).await;
+    let (second, dropped, watcher) = (first.clone(), first.clone(), first.clone());
+    for publisher in [&first, &second, &dropped] {
+        drop(publisher.publish("", "", "").await.unwrap());
+    }
+    drop(dropped);
+    for answer in [Method::from(nack(1)), ack(2, false).into(), nack(3).into()] {
+        peer.send(1, answer).await;
+    }
+    let nacked = async |publisher: &Publisher| {
+        publisher.wait_for_confirms().await.err().map(|error| error.unconfirmed().unwrap().nacked)
+    };
+    assert_eq!(nacked(&watcher).await, Some(2));
+    assert_eq!([nacked(&second).await, nacked(&first).await], [None, Some(1)]);
+    assert_eq!([nacked(&first).await, nacked(&watcher).await], [None, None]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_receipts_deadline_counts_from_its_publish() {
+    let limit = std::time::Duration::from_millis(200);
+    let (connection, mut peer) = connected(Config::new().request_timeout(limit)).await;
+    let (publisher, mut receipts) = (peer.serve(connection.publisher()).await.unwrap(), Vec::new());
+    for _ in 0..25 {
+        receipts.push(publisher.publish("", "", "").await.unwrap());
+    }
+    let started = tokio::time::Instant::now();
+    assert_eq!(verdicts(receipts).await, [Some(OutcomeUnknown); 25]);
+    assert_eq!(started.elapsed(), limit);
 }
 
 #[tokio::test(start_paused = true)]

@@ -6,18 +6,8 @@ use tokio::time::{Instant, sleep};
 
 use crate::SECOND;
 use crate::consumers::{consuming, release};
-use crate::support::peer::{Peer, delivery, names, recovering, refusal};
+use crate::support::peer::{delivery, recovering, refusal};
 use crate::support::{code, next, says};
-
-/// Says yes to all that comes before this method, and returns its channel.
-async fn serve_until(peer: &mut Peer, name: &str) -> u16 {
-    loop {
-        match peer.read().await.unwrap() {
-            (channel, method) if names(std::slice::from_ref(&method)) == [name] => return channel,
-            (channel, method) => peer.say_yes(channel, method).await,
-        }
-    }
-}
 
 #[tokio::test(start_paused = true)]
 async fn lavinmq_s_consumer_timeout_is_an_ack_timeout() {
@@ -34,7 +24,7 @@ async fn lavinmq_s_missing_queue_ends_a_consumer_at_once() {
     let mut consumer = peer.serve(channel.consume("q")).await.unwrap();
     drop(peer);
     let mut peer = listener.accept().await;
-    let scratch = serve_until(&mut peer, "queue.declare").await;
+    let scratch = peer.serve_until("queue.declare").await;
     let text = "NOT_FOUND - Queue 'q' doesn't exists";
     peer.send(scratch, refusal(404, text, queue::Declare::INFO.id)).await;
     let ended = tokio::time::timeout(SECOND, peer.serve(consumer.next())).await;
@@ -51,7 +41,7 @@ async fn a_stream_consumer_waits_for_the_replica_to_start() {
     let (mut peer, started) = (listener.accept().await, Instant::now());
     let text = "PRECONDITION_FAILED - stream queue 's' does not have a running replica on the node";
     for _ in 0..5 {
-        let number = serve_until(&mut peer, "basic.consume").await;
+        let number = peer.serve_until("basic.consume").await;
         peer.send(number, refusal(406, text, basic::Consume::INFO.id)).await;
     }
     peer.serve(sleep(SECOND)).await;
@@ -66,7 +56,7 @@ async fn resends_are_bounded_whatever_the_close_says() {
         let publisher = peer.serve(opening).await.unwrap();
         let receipt = publisher.publish("", "q", "poison").await.unwrap();
         for _ in 0..6 {
-            let number = serve_until(&mut peer, "basic.publish").await;
+            let number = peer.serve_until("basic.publish").await;
             if way == "channel" {
                 peer.send(number, refusal(406, "too large", MethodId::new(0, 0))).await;
                 continue;
@@ -103,7 +93,14 @@ async fn a_cancel_that_cannot_be_explained_is_taken_for_a_timeout() {
     says(&error, "consumer timeout, or the queue was deleted");
     assert_eq!(held.ack().unwrap(), SettleOutcome::Stale);
     let cancel = Method::from(basic::Cancel { consumer_tag: "c".into(), no_wait: false });
-    assert_eq!(peer.heard().await, [channel::CloseOk.into(), cancel, release(1), release(2)]);
+    assert_eq!(
+        peer.heard().await,
+        [
+            channel::CloseOk.into(),
+            cancel,
+            basic::Nack { delivery_tag: 2, multiple: true, requeue: true }.into()
+        ]
+    );
     peer.write(&delivery(1, "c", 3, b"")).await;
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
     assert_eq!(peer.heard().await, [release(3)]);

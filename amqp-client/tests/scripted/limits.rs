@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use amqp_client::protocol::{basic, connection, queue};
+use amqp_client::protocol::{connection, queue};
 use amqp_client::testing::TestBroker;
 use amqp_client::worker::{Router, Subscription, Worker};
 use amqp_client::*;
 
 use crate::SECOND;
-use crate::support::peer::{connected, message, recovering, refusal};
+use crate::support::peer::{connected, recovering, refusal};
 use crate::support::says;
 
 /// How many of `offered` calls are accepted while the peer reads all and answers nothing.
@@ -42,30 +42,20 @@ async fn what_awaits_the_broker_is_bounded() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn unread_events_are_counted() {
+async fn unread_events_are_counted_and_the_newest_kept() {
     let (connection, mut peer) = connected(Config::new()).await;
     let mut events = connection.events();
     for _ in 0..10_240 {
         peer.send(0, connection::Unblocked).await;
     }
     peer.heard().await;
-    assert!(matches!(events.next().await, Some(ConnectionEvent::Missed { count: 9216, .. })));
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_delivery_nested_too_deep_costs_its_channel_only() {
-    let (channel, _consumer, mut peer) = crate::consumers::consuming(0).await;
-    let deep = (0..2550).fold(FieldTable::new(), |inner, _| FieldTable::new().with("k", inner));
-    peer.write(&message(
-        1,
-        &basic::Deliver::default(),
-        &Properties::new().with_headers(deep),
-        b"x",
-    ))
-    .await;
-    let error = channel.closed().await;
-    assert_eq!(error.kind(), ErrorKind::LimitExceeded);
-    says(&error, "limit of 255");
+    drop(peer);
+    connection.closed().await;
+    assert!(matches!(events.next().await, Some(ConnectionEvent::Missed { count: 9218, .. })));
+    for _ in 0..1023 {
+        events.next().await.unwrap();
+    }
+    assert!(matches!(events.next().await, Some(ConnectionEvent::GaveUp { .. })));
 }
 
 #[tokio::test(start_paused = true)]

@@ -7,9 +7,11 @@ mod confirms;
 mod connecting;
 mod consumers;
 mod dialects;
+mod fairness;
 mod hostile;
 mod limits;
 mod reconnecting;
+mod runtimes;
 mod settling;
 #[path = "../support/mod.rs"]
 mod support;

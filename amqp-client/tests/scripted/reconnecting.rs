@@ -7,6 +7,7 @@ use amqp_client::*;
 use tokio::time::{Instant, sleep};
 
 use crate::SECOND;
+use crate::support::broker::drain;
 use crate::support::peer::{Listener, Peer, ack, delivery, listen, names, recovering, refusal};
 use crate::support::{next, poll_at_most, recovered, says};
 
@@ -174,19 +175,103 @@ async fn giving_up_reaches_every_handle() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_refused_login_is_not_retried_for_ever() {
-    let (connection, peer, mut listener) = recovering(Config::new()).await;
+async fn a_refused_login_is_retried_slowly_and_not_for_ever() {
+    let recovery = Recovery::new().login_timeout(120 * SECOND);
+    let (connection, peer, mut listener) = recovering(Config::new().recovery(recovery)).await;
     drop(peer);
-    for _ in 0..8 {
-        let mut peer = listener.raw().await;
-        peer.shake_hands(1, 0).await;
-        peer.send(
-            0,
-            connection::Close { reply_code: ReplyCode::ACCESS_REFUSED, ..Default::default() },
-        )
-        .await;
+    let (started, mut logins) = (Instant::now(), 0);
+    let refusing = async {
+        loop {
+            let mut peer = listener.raw().await;
+            peer.shake_hands(1, 0).await;
+            let reply_code = ReplyCode::ACCESS_REFUSED;
+            peer.send(0, connection::Close { reply_code, ..Default::default() }).await;
+            logins += 1;
+        }
+    };
+    let reason =
+        tokio::select! { reason = connection.closed() => reason, never = refusing => never };
+    assert_eq!(reason.kind(), ErrorKind::Authentication);
+    assert!((120..127).contains(&started.elapsed().as_secs()) && (20..35).contains(&logins));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_link_that_dies_in_its_replay_is_a_failed_attempt() {
+    let (connection, mut peer, mut listener) =
+        recovering(Config::new().recovery(Recovery::new().max_attempts(3))).await;
+    let _channel = peer.serve(connection.channel()).await.unwrap();
+    for _ in 0..3 {
+        drop(peer);
+        peer = listener.accept().await;
+        peer.expect("channel.open").await;
     }
-    assert_eq!(connection.closed().await.kind(), ErrorKind::Authentication);
+    drop(peer);
+    says(&connection.closed().await, "gave up after 3 attempts");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_commit_that_an_outage_kept_back_is_aborted_and_the_next_works() {
+    let broker = TestBroker::new();
+    let channel = broker.connect().await.unwrap().tx_channel().await.unwrap();
+    channel.declare_queue(Queue::classic("q")).await.unwrap();
+    for publishes in [true, false] {
+        if publishes {
+            channel.publish("", "q", "lost").await.unwrap();
+        }
+        broker.stop();
+        sleep(SECOND).await;
+        assert_eq!(channel.commit().await.unwrap_err().kind(), ErrorKind::TransactionAborted);
+        broker.restart();
+        channel.publish("", "q", Message::new("kept").persistent()).await.unwrap();
+        channel.commit().await.unwrap();
+    }
+    assert_eq!(drain(&channel, "q").await, ["kept", "kept"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_clone_hears_that_its_part_of_a_transaction_was_lost() {
+    let broker = TestBroker::new();
+    let first = broker.connect().await.unwrap().tx_channel().await.unwrap();
+    let clones = [first.clone(), first];
+    for channel in &clones {
+        channel.publish("", "q", "").await.unwrap();
+    }
+    broker.drop_connections();
+    sleep(SECOND).await;
+    for channel in &clones {
+        assert_eq!(channel.commit().await.unwrap_err().kind(), ErrorKind::TransactionAborted);
+        channel.commit().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn close_is_clean_at_any_moment_of_a_recovery() {
+    for polls in 0..60 {
+        let broker = TestBroker::new();
+        let connection = broker.connect().await.unwrap();
+        let (channel, mut events) = (connection.channel().await.unwrap(), connection.events());
+        let queue = channel.declare_queue(Queue::classic("q")).await.unwrap();
+        let _consumer = channel.consume(&queue).await.unwrap();
+        broker.drop_connections();
+        while !matches!(events.next().await, Some(ConnectionEvent::Retrying { .. })) {}
+        tokio::time::advance(SECOND).await;
+        poll_at_most(polls, std::future::pending::<()>()).await;
+        let started = Instant::now();
+        connection.close().await.unwrap();
+        assert!(started.elapsed().is_zero(), "after {polls} polls");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cut_while_recovery_closes_its_own_channel_spoils_no_later_close() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    peer.serve(channel.declare_queue(Queue::classic("q"))).await.unwrap();
+    drop(peer);
+    let mut peer = listener.accept().await;
+    peer.serve_until("channel.close").await;
+    let (mut peer, _) = replayed(peer, &mut listener).await;
+    peer.serve(connection.close()).await.unwrap();
 }
 
 #[tokio::test(start_paused = true)]
@@ -273,11 +358,8 @@ async fn a_stale_ack_aborts_its_transaction() {
     let (mut peer, _) = replayed(peer, &mut listener).await;
     channel.publish("", "out", "").await.unwrap();
     assert_eq!(input.ack().unwrap(), SettleOutcome::Stale);
-    assert_eq!(
-        peer.serve(channel.commit()).await.unwrap_err().kind(),
-        ErrorKind::TransactionAborted
-    );
-    assert_eq!(names(&peer.served), ["basic.publish", "tx.rollback"]);
+    assert_eq!(channel.commit().await.unwrap_err().kind(), ErrorKind::TransactionAborted);
+    assert_eq!(names(&peer.heard().await), ["basic.publish", "tx.rollback"]);
 }
 
 #[tokio::test(start_paused = true)]

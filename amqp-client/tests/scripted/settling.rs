@@ -46,7 +46,11 @@ impl Books {
         for method in methods {
             let (tag, multiple, settlement) = match method {
                 Method::BasicAck(m) => (m.delivery_tag, m.multiple, Settlement::Ack),
-                Method::BasicNack(m) => (m.delivery_tag, m.multiple, Settlement::Release),
+                Method::BasicNack(m) => (
+                    m.delivery_tag,
+                    m.multiple,
+                    if m.requeue { Settlement::Release } else { Settlement::Reject },
+                ),
                 Method::BasicReject(m) if m.requeue => (m.delivery_tag, false, Settlement::Requeue),
                 Method::BasicReject(m) => (m.delivery_tag, false, Settlement::Reject),
                 Method::BasicCancel(_) => continue,
@@ -134,9 +138,6 @@ async fn settle_at_random<M>(
         if delivery.ack().unwrap() == SettleOutcome::Queued {
             books.asked.insert(tag, Settlement::Ack);
         }
-    }
-    if !is_transactional(seed) {
-        books.asked.extend(buffered.concat().into_iter().map(|tag| (tag, Settlement::Release)));
     }
     peer.served.clear();
     peer.serve(channel.close()).await.unwrap();

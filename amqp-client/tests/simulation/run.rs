@@ -47,7 +47,7 @@ async fn play(world: World) {
     // Now and then the program ends in the middle of whatever is going on.
     if !world.one_in(5) {
         user.settle_all_that_is_held();
-        user.keep_up(TIME_TO_RECOVER * SECOND).await;
+        user.keep_up(TIME_TO_RECOVER * SECOND, |_| ()).await;
         user.check_recovery().await;
     }
     user.close_connection().await;

@@ -78,6 +78,15 @@ pub fn message(
     bytes
 }
 
+/// The header and body frames of a message on channel 1, with any bytes for its properties.
+pub fn raw_content(properties: &[u8], body: &[u8]) -> Vec<u8> {
+    let header = [&[0, 60, 0, 0][..], &(body.len() as u64).to_be_bytes(), properties].concat();
+    let framed = |kind: u8, payload: &[u8]| {
+        [&[kind, 0, 1][..], &(payload.len() as u32).to_be_bytes(), payload, &[0xce]].concat()
+    };
+    [framed(2, &header), framed(3, body)].concat()
+}
+
 pub fn frame(channel: u16, method: impl AnyMethod) -> Vec<u8> {
     let mut bytes = Vec::new();
     Encoder::new(0).method(&mut bytes, channel, &method).unwrap();
@@ -192,6 +201,16 @@ impl Peer {
             biased;
             output = work.into_future() => output,
             never = serving => never,
+        }
+    }
+
+    /// Says yes to all that comes before this method, and returns its channel.
+    pub async fn serve_until(&mut self, name: &str) -> u16 {
+        loop {
+            match self.read().await.unwrap() {
+                (channel, method) if method.info().name == name => return channel,
+                (channel, method) => self.say_yes(channel, method).await,
+            }
         }
     }
 

@@ -1,31 +1,37 @@
 //! Publishes that await the broker's verdict, and the receipts that hand it to the user.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
 use std::task::{Poll, Waker};
 
-use crate::engine::ledger::Ledger;
-use crate::engine::link::{Link, Wake, remember};
-use crate::engine::sorted;
-use crate::error::{Error, ErrorKind, Result, Unconfirmed};
+use amqp_protocol::{Method, ReplyCode, basic};
+
+use super::returns::{Fingerprints, Matcher, Verdicts};
+use super::{Channel, Content, Link, Mode};
+use crate::engine::link::remember;
+use crate::engine::sequence_map::SequenceMap;
+use crate::engine::{Effect, Topic};
+use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
 
 /// Publishing waits while this much is held for resending or for matching returns.
 const MAX_KEPT_BYTES: usize = 64 << 20;
-
 /// A message can itself be what ends the channel or the link, and the broker need not say so.
 const MAX_RESENDS: u8 = 5;
 
+pub(super) struct Publish {
+    /// Unlike its tag on the wire, this does not start again when the channel reopens.
+    pub number: u64,
+    pub account: u64,
+    pub kept: Option<Box<Kept>>,
+}
+
 pub(super) struct Kept {
-    resends: u8,
     pub exchange: Box<[u8]>,
     pub routing_key: Box<[u8]>,
     pub message: Message,
-}
-
-struct InFlight {
-    receipt: u64,
-    kept: Option<Box<Kept>>,
+    pub fingerprints: Option<Fingerprints>,
+    pub resends: u8,
 }
 
 enum Receipt {
@@ -33,226 +39,248 @@ enum Receipt {
     Decided(Result<()>),
 }
 
-/// A return has no number. It belongs to the first publish like it that is acked afterwards.
-struct Return {
-    error: Error,
-    /// Some publish has the same properties too, so the broker did not alter them.
-    unaltered: bool,
-}
-
 #[derive(Default)]
-pub(super) struct Confirms {
-    /// By the number on the wire, which starts again when the channel reopens.
-    in_flight: Ledger<InFlight>,
-    to_resend: VecDeque<InFlight>,
-    /// Only those whose handle is alive.
-    receipts: Ledger<Receipt>,
-    returns: VecDeque<Return>,
+pub(crate) struct Confirms {
+    /// By tag.
+    in_flight: SequenceMap<Publish>,
+    to_resend: VecDeque<Publish>,
+    matcher: Matcher,
+    /// The numbers of those that the matcher holds.
+    matching: BTreeSet<u64>,
+    /// By number, and only those whose handle is alive.
+    receipts: SequenceMap<Receipt>,
+    /// The failures that nothing has reported, by receipt. Zero has one whose receipt was dropped.
+    unheard: BTreeMap<u64, Error>,
     last_tag: u64,
-    last_receipt: u64,
+    pub last_number: u64,
     kept_bytes: usize,
-    failures: Unconfirmed,
-    first_failure: Option<Error>,
-    /// A failure whose receipt was dropped, until a summary or a close reports it.
-    pub unheard: Option<Error>,
 }
 
 impl Confirms {
-    pub fn is_idle(&self) -> bool {
-        self.in_flight.len() == 0 && self.to_resend.is_empty()
+    pub(super) fn is_idle(&self) -> bool {
+        self.oldest_undecided().is_none()
+    }
+
+    fn oldest_undecided(&self) -> Option<u64> {
+        let sent = self.to_resend.front().or(self.in_flight.iter().next().map(|(_, first)| first));
+        sent.map(|publish| publish.number).into_iter().chain(self.matching.first().copied()).min()
     }
 
     #[inline]
-    pub fn has_room(&self, max_unconfirmed: usize) -> bool {
-        self.in_flight.len() < max_unconfirmed && self.kept_bytes < MAX_KEPT_BYTES
-    }
-
-    pub fn last_receipt(&self) -> u64 {
-        self.last_receipt
+    pub(super) fn has_room(&self, promised: usize, max_unconfirmed: usize) -> bool {
+        self.in_flight.len() + promised < max_unconfirmed && self.kept_bytes < MAX_KEPT_BYTES
     }
 
     #[inline]
-    pub fn add(&mut self, kept: Option<Box<Kept>>) -> u64 {
-        self.last_tag += 1;
-        self.last_receipt += 1;
+    pub(super) fn add(&mut self, account: u64, kept: Option<Box<Kept>>) -> u64 {
+        (self.last_tag, self.last_number) = (self.last_tag + 1, self.last_number + 1);
         self.kept_bytes += kept.as_ref().map_or(0, |kept| kept.message.weight());
-        self.in_flight.push(self.last_tag, InFlight { receipt: self.last_receipt, kept });
-        self.receipts.push(self.last_receipt, Receipt::Waiting(None));
-        self.last_receipt
-    }
-
-    /// The first verdict on a tag stands, since later ones no longer find it.
-    #[inline]
-    pub fn settle(&mut self, tag: u64, multiple: bool, failure: Option<&Error>, link: &mut Link) {
-        if multiple {
-            while let Some(publish) =
-                self.in_flight.pop_through(if tag == 0 { u64::MAX } else { tag })
-            {
-                self.decide(publish, failure, link);
-            }
-        } else if let Some(publish) = self.in_flight.remove(tag) {
-            self.decide(publish, failure, link);
-        }
-        if self.in_flight.len() == 0 {
-            self.returns.clear();
-        }
+        self.in_flight.push(self.last_tag, Publish { number: self.last_number, account, kept });
+        self.receipts.push(self.last_number, Receipt::Waiting(None));
+        self.last_number
     }
 
     #[inline]
-    fn decide(&mut self, publish: InFlight, failure: Option<&Error>, link: &mut Link) {
-        let mut failure = failure.cloned();
-        if let Some(kept) = &publish.kept {
-            self.kept_bytes -= kept.message.weight();
-            if failure.as_ref().is_none_or(|error| error.kind() != ErrorKind::Nacked) {
-                failure = self.claim_return(kept).or(failure);
-            }
-        }
-        if let Some(error) = &failure {
-            *match error.kind() {
-                ErrorKind::Nacked => &mut self.failures.nacked,
-                ErrorKind::Returned => &mut self.failures.returned,
-                _ => &mut self.failures.unknown,
-            } += 1;
-            self.first_failure.get_or_insert_with(|| error.clone());
-        }
-        let Some(receipt) = self.receipts.get_mut(publish.receipt) else {
-            self.unheard = self.unheard.take().or(failure);
-            return;
-        };
-        if let Receipt::Waiting(Some(waker)) =
-            mem::replace(receipt, Receipt::Decided(failure.map_or(Ok(()), Err)))
-        {
-            link.wakes.push(Wake::Task(waker));
-        }
-    }
-
-    pub fn note_return(&mut self, error: Error) {
-        let Some(returned) = error.returned() else { return };
-        let all = self.in_flight.iter().filter_map(|(_, publish)| publish.kept.as_deref());
-        let mut alike = all.filter(|kept| kept.is_like(returned)).peekable();
-        if alike.peek().is_some() && self.returns.len() < self.in_flight.len() {
-            let unaltered = alike.any(|kept| kept.has_properties_of(returned));
-            self.returns.push_back(Return { error, unaltered });
-        }
-    }
-
-    fn claim_return(&mut self, kept: &Kept) -> Option<Error> {
-        let fits = |Return { error, unaltered }: &Return| {
-            error.returned().is_some_and(|returned| {
-                kept.is_like(returned) && (!unaltered || kept.has_properties_of(returned))
-            })
-        };
-        self.returns.remove(self.returns.iter().position(fits)?).map(|claimed| claimed.error)
-    }
-
-    pub fn fail_all(&mut self, error: &Error, link: &mut Link) {
-        self.settle(0, true, Some(error), link);
-        while let Some(publish) = self.to_resend.pop_front() {
-            self.decide(publish, Some(error), link);
-        }
-    }
-
-    pub fn hold_for_resend(&mut self, cause: &Error, link: &mut Link) {
-        let what = format!("a publish that was resent {MAX_RESENDS} times");
-        let given_up = cause.leaving_unknown(&what);
-        while let Some(mut publish) = self.in_flight.pop_through(u64::MAX) {
-            match publish.kept.as_deref_mut().filter(|kept| kept.resends < MAX_RESENDS) {
-                Some(kept) => {
-                    kept.resends += 1;
-                    self.to_resend.push_back(publish);
-                }
-                None => self.decide(publish, Some(&given_up), link),
-            }
-        }
-        self.returns.clear();
-    }
-
-    pub fn restart_numbering(&mut self) {
-        self.last_tag = 0;
-    }
-
-    pub fn resend(&mut self, link: &mut Link, write: impl Fn(&Kept, &mut Link) -> Result<()>) {
-        while let Some(publish) = self.to_resend.pop_front() {
-            match publish.kept.as_deref().map_or(Ok(()), |kept| write(kept, link)) {
-                Ok(()) => {
-                    self.last_tag += 1;
-                    self.in_flight.push(self.last_tag, publish);
-                }
-                Err(error) => {
-                    self.decide(publish, Some(&error.leaving_unknown("the publish")), link)
-                }
-            }
-        }
-    }
-
-    #[inline]
-    pub fn poll_receipt(&mut self, receipt: u64, waker: &Waker) -> Poll<Result<()>> {
-        if let Some(Receipt::Waiting(slot)) = self.receipts.get_mut(receipt) {
+    pub fn poll_receipt(&mut self, number: u64, waker: &Waker) -> Poll<Result<()>> {
+        if let Some(Receipt::Waiting(slot)) = self.receipts.get_mut(number) {
             remember(slot, waker);
             return Poll::Pending;
         }
-        Poll::Ready(match self.receipts.remove(receipt) {
-            Some(Receipt::Decided(verdict)) => verdict,
+        Poll::Ready(match self.receipts.remove(number) {
+            Some(Receipt::Decided(verdict)) => {
+                verdict.inspect_err(|_| _ = self.unheard.remove(&number))
+            }
             _ => Err(Error::invalid("the receipt was polled again after its verdict")),
         })
     }
 
-    pub fn drop_receipt(&mut self, receipt: u64) {
-        if let Some(Receipt::Decided(Err(failure))) = self.receipts.remove(receipt) {
-            self.unheard.get_or_insert(failure);
+    pub fn drop_receipt(&mut self, number: u64) {
+        self.receipts.remove(number);
+        if let Some(failure) = self.unheard.remove(&number) {
+            self.keep_for_close(failure);
         }
     }
 
-    pub fn summary_through(&mut self, receipt: u64) -> Option<Result<()>> {
-        let oldest = self
-            .to_resend
-            .front()
-            .or_else(|| self.in_flight.iter().next().map(|(_, publish)| publish));
-        if oldest.is_some_and(|publish| publish.receipt <= receipt) {
-            return None;
-        }
-        self.unheard = None;
-        let counts @ Unconfirmed { nacked, returned, unknown } = mem::take(&mut self.failures);
-        Some(self.first_failure.take().map_or(Ok(()), |first| {
-            let summary =
-                format!("{nacked} nacked, {returned} returned and {unknown} unknown; the first");
-            Err(first.causing(first.kind(), summary).counting(counts))
-        }))
+    fn keep_for_close(&mut self, failure: Error) {
+        self.unheard.entry(0).or_insert(failure);
     }
 
-    pub fn trim(&mut self) {
+    pub(super) fn unheard(&self) -> Option<Error> {
+        let first = self.unheard.values().next()?;
+        Some(first.causing(first.kind(), "a publish whose receipt was not awaited failed"))
+    }
+
+    pub(super) fn trim(&mut self) {
         self.in_flight.trim();
         self.receipts.trim();
         self.to_resend.shrink_to_fit();
-        self.returns.shrink_to_fit();
     }
 }
 
-impl Kept {
-    pub fn new(exchange: &[u8], routing_key: &[u8], message: Message) -> Box<Self> {
-        Box::new(Self {
-            resends: 0,
-            exchange: exchange.into(),
-            routing_key: routing_key.into(),
-            message,
-        })
+impl Channel {
+    /// Handles `method` if it is a confirm, and says whether it was. The first verdict on a tag
+    /// stands, since later ones no longer find it.
+    #[inline]
+    pub(in crate::engine) fn on_confirm(&mut self, method: &Method<'_>, link: &mut Link) -> bool {
+        let (tag, multiple, answer) = match *method {
+            _ if !self.expects_a_method() => return false,
+            Method::BasicAck(ack) => (ack.delivery_tag, ack.multiple, Ok(())),
+            Method::BasicNack(nack) => {
+                let refusal = "the broker nacked the message: its queue is full or has failed";
+                (nack.delivery_tag, nack.multiple, Err(Error::new(ErrorKind::Nacked, refusal)))
+            }
+            _ => return false,
+        };
+        let last = if multiple && tag == 0 { u64::MAX } else { tag };
+        let first = |all: &SequenceMap<_>| all.first_key().filter(|first| *first <= last);
+        while let Some(tag) = if multiple { first(&self.confirms.in_flight) } else { Some(tag) }
+            && let Some(publish) = self.confirms.in_flight.remove(tag)
+        {
+            if publish.kept.as_ref().is_some_and(|kept| kept.fingerprints.is_some()) {
+                self.confirms.matching.insert(publish.number);
+                let verdicts = self.confirms.matcher.on_answer(tag, publish, answer.clone());
+                self.decide_all(verdicts, link);
+            } else {
+                self.decide(publish, answer.clone(), link);
+            }
+        }
+        self.after_verdicts(link);
+        // A closing channel may be drained now, which takes the engine's whole step.
+        if self.is_closing() {
+            self.advance(link);
+        }
+        true
     }
 
-    fn is_like(&self, returned: &Message) -> bool {
-        self.message.is_mandatory()
-            && *returned.routing_key() == *self.routing_key
-            && *returned.exchange() == *self.exchange
-            && returned.body() == self.message.body()
+    pub(super) fn on_return(
+        &mut self,
+        returned: &basic::Return<'_>,
+        content: Content<'_>,
+        link: &mut Link,
+    ) {
+        let route = (&returned.exchange[..], &returned.routing_key[..]);
+        let message =
+            Message::received(None, route, false, content.properties, content.body).mandatory();
+        let is_received = self.returns.send(&message, &mut link.effects);
+        let error = Error::unroutable(returned.reply_code, &returned.reply_text, message);
+        if self.options.mode == Mode::Confirms {
+            let verdicts = self.confirms.matcher.on_return(error, &mut self.confirms.in_flight);
+            self.decide_all(verdicts, link);
+            self.after_verdicts(link);
+        } else if !is_received {
+            link.warn(format_args!("{error}; nothing reads this channel's returns"));
+        }
     }
 
-    /// The broker removes BCC, and may reorder the headers as it does.
-    fn has_properties_of(&self, returned: &Message) -> bool {
-        let [ours, theirs] = [&self.message, returned].map(|message| {
-            let mut properties = message.properties();
-            let mut headers = sorted(&properties.headers.take().unwrap_or_default());
-            headers.remove("BCC");
-            (properties, headers)
-        });
-        ours == theirs
+    fn decide_all(&mut self, verdicts: Verdicts, link: &mut Link) {
+        for (publish, verdict) in verdicts {
+            self.confirms.matching.remove(&publish.number);
+            self.decide(publish, verdict, link);
+        }
+    }
+
+    #[inline]
+    fn decide(
+        &mut self,
+        Publish { number, account, kept }: Publish,
+        verdict: Result<()>,
+        link: &mut Link,
+    ) {
+        let confirms = &mut self.confirms;
+        if let Some(kept) = kept {
+            confirms.kept_bytes -= kept.message.weight();
+            link.effects.push(Effect::Drop(kept));
+        }
+        let receipt = confirms.receipts.get_mut(number);
+        if let Err(failure) = &verdict {
+            self.accounts.record(account, failure);
+            confirms
+                .unheard
+                .entry(if receipt.is_some() { number } else { 0 })
+                .or_insert(failure.clone());
+        }
+        if let Some(receipt) = receipt
+            && let Receipt::Waiting(Some(waker)) = mem::replace(receipt, Receipt::Decided(verdict))
+        {
+            link.effects.push(Effect::Wake(waker));
+        }
+    }
+
+    #[inline]
+    fn after_verdicts(&mut self, link: &mut Link) {
+        if !link.waiters.is_empty() {
+            let decided = self.confirms.oldest_undecided().map_or(u64::MAX, |oldest| oldest - 1);
+            link.wake_all(self.key, Topic::Confirms(0)..=Topic::Confirms(decided));
+        }
+        self.ask_for_room(link);
+    }
+
+    /// Once all publishes up to `number` have their verdict, what `account` has yet to hear of.
+    pub fn summary(&mut self, number: u64, account: u64, start: [u64; 3]) -> Option<Result<()>> {
+        if self.confirms.oldest_undecided().is_some_and(|oldest| oldest <= number) {
+            return None;
+        }
+        self.confirms.unheard.clear();
+        self.accounts.claim_all(account);
+        Some(self.accounts.report(account, start).map_err(|(first, counts)| first.counting(counts)))
+    }
+
+    pub fn end_waiting(&mut self, account: u64) {
+        let unheard =
+            self.accounts.end_waiting(account).filter(|_| self.options.mode == Mode::Confirms);
+        unheard.into_iter().for_each(|failure| self.confirms.keep_for_close(failure));
+    }
+
+    pub(super) fn interrupt_confirms(&mut self, cause: &Error, comes_back: bool, link: &mut Link) {
+        // The broker does not say which message it refused, so none is resent after one was.
+        let malformed =
+            [ReplyCode::FRAME_ERROR, ReplyCode::SYNTAX_ERROR, ReplyCode::UNEXPECTED_FRAME];
+        let was_refused = cause.method() == Some(basic::Publish::INFO.id)
+            || cause.code().is_some_and(|code| malformed.contains(&code));
+        let resends = self.options.resend && comes_back && !was_refused;
+        let unknown = cause.leaving_unknown("the publish");
+        let given_up =
+            cause.leaving_unknown(&format!("a publish that was resent {MAX_RESENDS} times"));
+
+        let confirms = &mut self.confirms;
+        let mut failed: Vec<_> = mem::take(&mut confirms.matcher).into_undecided();
+        failed
+            .extend(confirms.to_resend.drain(..if resends { 0 } else { confirms.to_resend.len() }));
+        let mut verdicts: Verdicts =
+            failed.into_iter().map(|p| (p, Err(unknown.clone()))).collect();
+        while let Some(mut publish) = confirms.in_flight.pop_through(u64::MAX) {
+            match publish.kept.as_deref_mut().filter(|_| resends) {
+                Some(kept) if kept.resends < MAX_RESENDS => {
+                    (kept.resends, kept.fingerprints) = (kept.resends + 1, None);
+                    confirms.to_resend.push_back(publish);
+                }
+                Some(_) => verdicts.push((publish, Err(given_up.clone()))),
+                None => verdicts.push((publish, Err(unknown.clone()))),
+            }
+        }
+        confirms.last_tag = 0;
+        self.decide_all(verdicts, link);
+        self.after_verdicts(link);
+    }
+
+    pub(super) fn resend(&mut self, channel: u16, link: &mut Link) {
+        while let Some(publish) = self.confirms.to_resend.pop_front() {
+            let written = publish.kept.as_deref().map_or(Ok(()), |kept| {
+                super::publishing::write(
+                    channel,
+                    &kept.exchange,
+                    &kept.routing_key,
+                    &kept.message,
+                    link,
+                )
+            });
+            if let Err(error) = written {
+                self.decide(publish, Err(error.leaving_unknown("the publish")), link);
+                self.after_verdicts(link);
+            } else {
+                self.confirms.last_tag += 1;
+                self.confirms.in_flight.push(self.confirms.last_tag, publish);
+            }
+        }
     }
 }

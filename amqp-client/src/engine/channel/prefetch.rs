@@ -20,18 +20,19 @@ impl Prefetch {
         (self.per_consumer, self.global_in_force) = (Some(0), false);
     }
 
-    pub fn on_accepted(&mut self, qos: &basic::Qos, link: &Link) {
+    pub fn on_sent(&mut self, qos: &basic::Qos, link: &Link) {
         self.global_in_force = qos.global && qos.prefetch_count > 0;
         if !qos.global {
             self.per_consumer = Some(qos.prefetch_count);
-        } else {
-            self.global = qos.prefetch_count;
-            self.per_consumer.take_if(|_| !link.dialect.has_global_prefetch());
+        } else if !link.dialect.has_global_prefetch() {
+            self.per_consumer = None;
         }
     }
 
-    pub fn is_global_in_force(&self) -> bool {
-        self.global_in_force
+    pub fn on_accepted(&mut self, qos: &basic::Qos) {
+        if qos.global {
+            self.global = qos.prefetch_count;
+        }
     }
 
     /// The request that puts the global limit back, if it is not in force.

@@ -1,193 +1,234 @@
 //! Publishing: all the waiting comes first, then one step encodes the message and numbers it.
+//!
+//! A publish that has to wait gets a place in its channel's line, and the channel one in the
+//! connection's. Room is granted under the lock, from the front of both, and nobody passes a line.
 
+use std::collections::BTreeMap;
 use std::mem;
 use std::sync::LazyLock;
-use std::task::{Poll, Waker};
+use std::sync::atomic::AtomicU64;
 
-use amqp_protocol::{Content, Method, basic};
+use amqp_protocol::basic;
 
 use super::confirms::Kept;
+use super::state::{Demand, State};
 use super::{Channel, Link, Mode};
+use crate::engine::Topic;
 use crate::engine::validate::check_table;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::message::{Message, Stored};
 
-/// A publisher that never has to wait lets other tasks run after this many bytes.
+/// A publisher that never has to wait gets in line after this many bytes, so that other tasks run.
 const YIELD_EVERY: usize = 256 << 10;
+/// The bytes that a channel may write in one turn. With one message a turn, small ones would spend
+/// most of their time changing tasks.
+const TURN: usize = 32 << 10;
 
 static NO_PROPERTIES: LazyLock<basic::Properties<'static>> = LazyLock::new(basic::Properties::new);
 
 pub(crate) struct Envelope<'a> {
-    exchange: &'a [u8],
-    routing_key: &'a [u8],
-    message: Message,
+    pub exchange: &'a [u8],
+    pub routing_key: &'a [u8],
+    pub message: Message,
+    pub account: &'a AtomicU64,
 }
 
-impl<'a> Envelope<'a> {
-    #[inline]
-    pub fn new(
-        exchange: &'a impl AsRef<[u8]>,
-        routing_key: &'a impl AsRef<[u8]>,
-        message: impl Into<Message>,
-    ) -> Self {
-        Self {
-            exchange: exchange.as_ref(),
-            routing_key: routing_key.as_ref(),
-            message: message.into(),
-        }
+#[derive(Default)]
+pub(super) struct Publishers {
+    /// The broker has said so with channel.flow.
+    pub paused: bool,
+    /// By id, each with its size.
+    waiting: BTreeMap<u64, usize>,
+    /// Those that may go ahead, each with the room that it holds.
+    granted: BTreeMap<u64, usize>,
+    /// What is left of the channel's turn, until the next write.
+    allowance: usize,
+    is_in_line: bool,
+    bytes_since_waiting: usize,
+}
+
+impl Publishers {
+    pub fn any_before(&self, id: u64) -> bool {
+        [&self.waiting, &self.granted].iter().any(|all| all.range(..id).next().is_some())
     }
-}
 
-pub(crate) enum Attempt {
-    /// Accepted, with the number of its receipt in confirm mode.
-    Accepted(u64),
-    Yield,
-    Wait,
+    pub fn give_back_allowance(&mut self, link: &mut Link) {
+        link.promised -= mem::take(&mut self.allowance);
+    }
 }
 
 impl Channel {
+    /// Publishes if nothing is in the way. Returns the number of the receipt, in confirm mode.
     #[inline]
-    pub fn try_publish(&mut self, envelope: &mut Envelope<'_>, link: &mut Link) -> Result<Attempt> {
-        if !self.is_ready()? || !self.flowing || !self.may_write(link) {
-            return Ok(Attempt::Wait);
+    pub fn try_publish(
+        &mut self,
+        envelope: &mut Envelope<'_>,
+        link: &mut Link,
+    ) -> Option<Result<u64>> {
+        let publishers = &self.publishers;
+        let has_room = match publishers.allowance {
+            0 => link.promised == 0 && link.line_for_room.is_empty() && link.has_room(),
+            left => left > envelope.message.body().len(),
+        };
+        let is_first = publishers.waiting.is_empty() && publishers.granted.is_empty();
+        let may_go = has_room && is_first && publishers.bytes_since_waiting < YIELD_EVERY;
+        let number = self.number_to_publish_on().filter(|_| may_go && self.has_window())?;
+        Some(self.publish(number, envelope, link))
+    }
+
+    /// Returns the id to wait with.
+    pub fn join_line(&mut self, envelope: &Envelope<'_>, link: &mut Link) -> u64 {
+        let id = link.new_id();
+        self.publishers.give_back_allowance(link);
+        self.publishers.waiting.insert(id, envelope.message.weight());
+        self.publishers.bytes_since_waiting = 0;
+        // Another channel's idle allowance may be all that is in the way.
+        if !link.has_room() {
+            link.wake_driver();
         }
-        if self.bytes_since_yield >= YIELD_EVERY {
-            self.bytes_since_yield = 0;
-            return Ok(Attempt::Yield);
+        id
+    }
+
+    pub fn is_granted(&self, id: u64) -> bool {
+        self.publishers.granted.contains_key(&id)
+    }
+
+    pub fn publish_in_turn(
+        &mut self,
+        id: u64,
+        envelope: &mut Envelope<'_>,
+        link: &mut Link,
+    ) -> Option<Result<u64>> {
+        if let Err(error) = self.check_open() {
+            return Some(Err(error));
         }
-        let before = link.outbox.len();
-        let Envelope { exchange, routing_key, message } = envelope;
-        let mut receipt = 0;
-        match self.options.mode {
-            Mode::Plain => {
-                write(self.number, exchange, routing_key, message, link)?;
-                self.unproven = true;
-            }
-            Mode::Transactions => {
-                self.transaction.broken.clone().map_or(Ok(()), Err)?;
-                write(self.number, exchange, routing_key, message, link)?;
-                self.transaction.has_work = true;
-            }
-            Mode::Confirms if !self.confirms.has_room(self.options.max_unconfirmed) => {
-                return Ok(Attempt::Wait);
-            }
-            Mode::Confirms => {
-                write(self.number, exchange, routing_key, message, link)?;
-                let keep = self.options.resend || message.is_mandatory();
-                receipt = self
-                    .confirms
-                    .add(keep.then(|| Kept::new(exchange, routing_key, mem::take(message))));
-            }
-        }
-        self.bytes_since_yield += link.outbox.len() - before;
-        Ok(Attempt::Accepted(receipt))
+        let number = self.number_to_publish_on()?;
+        self.publishers.allowance += self.publishers.granted.remove(&id)?;
+        link.before_write.push(self.key);
+        link.wake_driver();
+        Some(self.publish(number, envelope, link))
+    }
+
+    pub fn leave_line(&mut self, id: u64, link: &mut Link) {
+        self.publishers.waiting.remove(&id);
+        link.promised -= self.publishers.granted.remove(&id).unwrap_or(0);
     }
 
     #[inline]
-    pub(super) fn may_write(&mut self, link: &mut Link) -> bool {
-        if !link.has_room() && !mem::replace(&mut self.starved, true) {
-            link.starved.push(self.key);
+    fn number_to_publish_on(&self) -> Option<u16> {
+        let State::Ready(number) = self.state else { return None };
+        let is_held = self.options.mode == Mode::Transactions
+            && (self.requests.is_ending_transaction() || self.transaction.is_discarded());
+        (self.demand == Demand::InUse && !self.publishers.paused && !is_held).then_some(number)
+    }
+
+    #[inline]
+    fn has_window(&self) -> bool {
+        self.options.mode != Mode::Confirms
+            || self.confirms.has_room(self.publishers.granted.len(), self.options.max_unconfirmed)
+    }
+
+    /// Joins the connection's line, if room is all that the first publisher lacks.
+    #[inline]
+    pub(super) fn ask_for_room(&mut self, link: &mut Link) {
+        if self.publishers.waiting.is_empty() && self.publishers.granted.is_empty()
+            || self.number_to_publish_on().is_none()
+        {
+            return;
         }
-        link.has_room() && !self.is_ending_transaction()
+        if let Some((&last, _)) = self.publishers.granted.last_key_value() {
+            link.wake_all(self.key, Topic::Room(0)..=Topic::Room(last));
+        }
+        if !self.publishers.waiting.is_empty()
+            && self.has_window()
+            && !mem::replace(&mut self.publishers.is_in_line, true)
+        {
+            link.line_for_room.push_back(self.key);
+        }
     }
 
-    pub(in crate::engine) fn offer_room(&mut self, link: &mut Link) {
-        // Waiting for room has let the other tasks run.
-        (self.starved, self.bytes_since_yield) = (false, 0);
-        self.notify(link);
+    /// It is this channel's turn.
+    pub(in crate::engine) fn grant_room(&mut self, link: &mut Link) {
+        self.publishers.is_in_line = false;
+        let mut left = TURN.min(link.config.write_buffer);
+        while left > 0
+            && self.number_to_publish_on().is_some()
+            && self.has_window()
+            && let Some((id, size)) = self.publishers.waiting.pop_first()
+        {
+            let is_alone = self.publishers.waiting.is_empty() && self.publishers.granted.is_empty();
+            let room = if is_alone { size.max(left) } else { size };
+            self.publishers.granted.insert(id, room);
+            (link.promised, left) = (link.promised + room, left.saturating_sub(room));
+        }
+        self.ask_for_room(link);
     }
 
-    pub(super) fn resend(&mut self, link: &mut Link) {
-        let number = self.number;
-        self.confirms.resend(link, |kept, link| {
-            write(number, &kept.exchange, &kept.routing_key, &kept.message, link)
+    #[inline]
+    fn publish(
+        &mut self,
+        number: u16,
+        envelope: &mut Envelope<'_>,
+        link: &mut Link,
+    ) -> Result<u64> {
+        let Envelope { exchange, routing_key, message, account } = envelope;
+        if self.options.mode == Mode::Transactions {
+            self.transaction.add_publish(self.accounts.of(account))?;
+        }
+        let before = link.output.len();
+        write(number, exchange, routing_key, message, link)?;
+        let written = link.output.len() - before;
+        let used = written.min(self.publishers.allowance);
+        (self.publishers.allowance, link.promised) =
+            (self.publishers.allowance - used, link.promised - used);
+        self.publishers.bytes_since_waiting += written;
+        if self.options.mode != Mode::Confirms {
+            self.requests.unproven.publishes |= self.options.mode == Mode::Plain;
+            return Ok(0);
+        }
+        let kept = (self.options.resend || message.is_mandatory()).then(|| {
+            let (exchange, routing_key) = ((*exchange).into(), (*routing_key).into());
+            let message = mem::take(message);
+            Box::new(Kept { exchange, routing_key, message, fingerprints: None, resends: 0 })
         });
+        Ok(self.confirms.add(self.accounts.of(account), kept))
     }
 
-    /// Handles `method` if it is a confirm, and says whether it was.
-    #[inline]
-    pub(in crate::engine) fn on_confirm(&mut self, method: &Method<'_>, link: &mut Link) -> bool {
-        match *method {
-            Method::BasicAck(ack) => {
-                self.confirms.settle(ack.delivery_tag, ack.multiple, None, link)
-            }
-            Method::BasicNack(nack) => {
-                let refusal = "the broker nacked the message: its queue is full or has failed";
-                let error = Error::new(ErrorKind::Nacked, refusal);
-                self.confirms.settle(nack.delivery_tag, nack.multiple, Some(&error), link);
-            }
-            _ => return false,
-        }
-        if self.closing {
-            self.advance(link);
-        }
-        self.notify(link);
-        true
-    }
-
-    pub(super) fn on_return(&mut self, returned: basic::Return<'_>, content: Content<'_>) {
-        let message =
-            Message::received(None, (&returned.exchange, &returned.routing_key), false, content)
-                .mandatory();
-        let heard = self.returns.publish(&message);
-        let error = Error::unroutable(returned.reply_code, &returned.reply_text, message);
-        if self.options.mode == Mode::Confirms {
-            self.confirms.note_return(error);
-        } else if !heard {
-            tracing::warn!("{error}; nothing reads this channel's returns");
-        }
-    }
-
-    #[inline]
-    pub fn poll_receipt(&mut self, receipt: u64, waker: &Waker) -> Poll<Result<()>> {
-        self.confirms.poll_receipt(receipt, waker)
-    }
-
-    pub fn drop_receipt(&mut self, receipt: u64) {
-        self.confirms.drop_receipt(receipt);
-    }
-
-    /// The number of the latest receipt.
-    pub fn last_receipt(&self) -> u64 {
-        self.confirms.last_receipt()
-    }
-
-    /// Once all publishes up to `receipt` are settled, the failures since this last returned.
-    pub fn confirmed_through(&mut self, receipt: u64) -> Option<Result<()>> {
-        self.confirms.summary_through(receipt)
+    pub(super) fn interrupt_publishing(
+        &mut self,
+        cause: &Error,
+        comes_back: bool,
+        link: &mut Link,
+    ) {
+        let publishers = &mut self.publishers;
+        publishers.give_back_allowance(link);
+        link.promised -= publishers.granted.values().sum::<usize>();
+        publishers.waiting.append(&mut publishers.granted);
+        publishers.paused = false;
+        self.interrupt_confirms(cause, comes_back, link);
     }
 }
 
 #[inline]
-fn write(
+pub(super) fn write(
     number: u16,
     exchange: &[u8],
     routing_key: &[u8],
     message: &Message,
     link: &mut Link,
 ) -> Result<()> {
-    let (body, limit) = (message.body(), link.max_message_size);
-    if body.len() as u64 > limit {
-        let cause = format!(
-            "a body of {} bytes is over the limit of {limit} (max_message_size)",
-            body.len()
-        );
-        return Err(Error::new(ErrorKind::LimitExceeded, cause));
-    }
-    let publish = basic::Publish {
-        exchange: exchange.into(),
-        routing_key: routing_key.into(),
-        mandatory: message.is_mandatory(),
-        immediate: false,
-    };
+    let (body, mandatory) = (message.body(), message.is_mandatory());
+    super::assembly::check_size(body.len() as u64, link)?;
+    let (exchange, routing_key) = (exchange.into(), routing_key.into());
+    let (publish, output) =
+        (basic::Publish { exchange, routing_key, mandatory, immediate: false }, &mut link.output);
     match message.stored_properties() {
-        Stored::None => link.outbox.push_message(number, &publish, &*NO_PROPERTIES, body)?,
-        Stored::Received(properties) => {
-            link.outbox.push_message(number, &publish, &properties, body)?
-        }
+        Stored::None => output.push_message(number, &publish, &*NO_PROPERTIES, body)?,
+        Stored::Received(properties) => output.push_message(number, &publish, &properties, body)?,
+        Stored::Unreadable(bytes) => output.push_raw_message(number, &publish, bytes, body)?,
         Stored::Edited(properties) => {
             properties.headers.as_ref().map_or(Ok(()), check_table)?;
-            link.outbox.push_message(number, &publish, properties, body)?;
+            output.push_message(number, &publish, properties, body)?;
         }
     }
     link.wake_driver();

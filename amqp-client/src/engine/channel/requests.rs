@@ -1,218 +1,308 @@
-//! Requests and their replies. One is in flight at a time, and only its reply frees the slot.
+//! Requests and their replies. Callers' requests wait in line here, and the engine sends each when
+//! its turn comes, so that a caller who is slow to be polled holds nobody up.
 
+use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 
-use amqp_protocol::{AnyMethod, Method, tx};
+use amqp_protocol::{AnyMethod, Method, channel};
 
-use super::settling::send_settlement;
-use super::{Channel, Link, Settlement, Ticket};
-use crate::engine::validate::{check_method, check_supported};
+use super::assembly::check_size;
+use super::settling::{DeliveryId, FETCHED};
+use super::state::State;
+use super::{Channel, Content, Link, Settlement};
+use crate::engine::inbound::unexpected;
+use crate::engine::validate::{check_method, check_supported, parts};
+use crate::engine::{Topic, dialect};
 use crate::error::{Error, ErrorKind, Result};
 use crate::message::Message;
+use crate::topology::QueueName;
 
-const MAX_UNANSWERED: usize = 10_000;
+const MAX_UNPROVEN_METHODS: usize = 10_000;
 
 pub(crate) struct Reply {
     pub method: Method<'static>,
-    pub fetched: Option<(Message, Ticket)>,
+    pub fetched: Option<(Message, DeliveryId)>,
 }
 
-pub(super) struct Pending {
-    pub request: Method<'static>,
-    pub purpose: Purpose,
+pub(super) struct Request {
+    pub method: Method<'static>,
+    /// Filled in when the request goes out, as the queue may be renamed until then.
+    queue: Option<QueueName>,
+}
+
+struct InFlight {
+    request: Request,
+    /// `None` for the engine's own, and once the caller has left.
+    caller: Option<u64>,
     /// What went out before the request, and has arrived once the reply does.
-    pub unanswered: Vec<Method<'static>>,
-    pub unproven: bool,
+    before: Unproven,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    Caller,
-    Consumer(u64),
-    /// The engine's own, or that of a caller who has left.
-    Chore,
+/// What was sent that has no answer of its own.
+#[derive(Default)]
+pub(super) struct Unproven {
+    methods: Vec<Method<'static>>,
+    pub publishes: bool,
+    pub settlements: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Transaction {
-    pub has_work: bool,
-    /// The delivery tags settled in it.
-    pub settled: Vec<(u64, Settlement)>,
-    /// Those that the rollback in flight makes unsettled again.
-    pub undone: Vec<(u64, Settlement)>,
-    /// Why part of it was lost. It can only be rolled back.
-    pub broken: Option<Error>,
-    /// What to tell a caller whose commit became the rollback in flight.
-    pub refused_commit: Option<Error>,
+pub(super) struct Requests {
+    pub queued: BTreeMap<u64, Request>,
+    pub unproven: Unproven,
+    in_flight: VecDeque<InFlight>,
+    replies: BTreeMap<u64, Result<Reply>>,
 }
 
-impl Channel {
-    /// Sends a caller's request, or returns `false` if it has to wait.
-    pub fn try_request(&mut self, request: Method<'static>, link: &mut Link) -> Result<bool> {
-        check_method(&request)?;
-        if !self.is_ready()? || self.pending.is_some() {
-            return Ok(false);
-        }
-        check_supported(&request, link)?;
-        self.flush_settlements(link);
-        let request = match request {
-            Method::TxCommit(_) | Method::TxRollback(_) => self.end_transaction(request),
-            Method::BasicRecover(_) if self.consumers.any_reads_a_stream() => {
-                return Err(Error::invalid(
-                    "recover would skip messages of this channel's stream consumer",
-                ));
-            }
-            Method::BasicRecover(_) => {
-                self.void_deliveries(link);
-                request
-            }
-            _ => request,
-        };
-        link.send(self.number, &request)?;
-        self.await_reply(request, Purpose::Caller);
-        Ok(true)
-    }
-
-    /// Sends a method that has no reply, or returns `false` if it has to wait.
-    pub fn try_send(&mut self, method: &Method<'static>, link: &mut Link) -> Result<bool> {
-        check_method(method)?;
-        if !self.is_ready()? || self.unanswered.len() >= MAX_UNANSWERED || !self.may_write(link) {
-            return Ok(false);
-        }
-        check_supported(method, link)?;
-        self.flush_settlements(link);
-        link.send(self.number, method)?;
-        self.unanswered.push(method.clone());
-        self.advance(link);
-        Ok(true)
-    }
-
-    pub fn take_reply(&mut self) -> Option<Result<Reply>> {
-        self.reply.take()
-    }
-
-    /// The caller has left. A message fetched for it goes back to its queue.
-    pub fn disown_request(&mut self, link: &mut Link) {
-        if let Some(pending) =
-            self.pending.as_mut().filter(|pending| pending.purpose == Purpose::Caller)
-        {
-            pending.purpose = Purpose::Chore;
-        }
-        if let Some(Ok(Reply { fetched: Some((_, ticket)), .. })) = self.reply.take() {
-            let _ = self.settle(ticket, Settlement::Release, link);
-        }
-    }
-
-    pub(super) fn chore(
-        &mut self,
-        request: impl Into<Method<'static>>,
-        purpose: Purpose,
-        link: &mut Link,
-    ) {
-        let request = request.into();
-        self.flush_settlements(link);
-        link.tell(self.number, &request);
-        self.await_reply(request, purpose);
-    }
-
-    pub(super) fn await_reply(&mut self, request: Method<'static>, purpose: Purpose) {
-        let (unanswered, unproven) =
-            (mem::take(&mut self.unanswered), mem::take(&mut self.unproven));
-        self.pending = Some(Pending { request, purpose, unanswered, unproven });
+impl Requests {
+    pub fn is_idle(&self) -> bool {
+        self.in_flight.is_empty()
     }
 
     /// RabbitMQ closes the connection for any method during a commit, so all else waits.
     #[inline]
-    pub(super) fn is_ending_transaction(&self) -> bool {
-        matches!(
-            self.pending,
-            Some(Pending { request: Method::TxCommit(_) | Method::TxRollback(_), .. })
-        )
+    pub fn is_ending_transaction(&self) -> bool {
+        self.in_flight.back().is_some_and(|sent| sent.request.ends_transaction())
     }
 
     #[inline]
-    pub(super) fn is_recovering_deliveries(&self) -> bool {
-        matches!(self.pending, Some(Pending { request: Method::BasicRecover(_), .. }))
+    pub fn is_recovering_deliveries(&self) -> bool {
+        self.in_flight.iter().any(|sent| matches!(sent.request.method, Method::BasicRecover(_)))
+    }
+}
+
+impl Request {
+    #[inline]
+    pub fn ends_transaction(&self) -> bool {
+        matches!(self.method, Method::TxCommit(_) | Method::TxRollback(_))
     }
 
-    fn end_transaction(&mut self, request: Method<'static>) -> Method<'static> {
-        let Transaction { settled, broken, .. } = mem::take(&mut self.transaction);
-        if let Method::TxCommit(_) = request {
-            let Some(cause) = broken else { return request };
-            self.transaction.refused_commit = Some(cause);
+    fn fill_in_queue(&mut self) {
+        if let (Some(field), Some(queue)) = (parts(&mut self.method).0, &self.queue) {
+            *field = queue.get().into();
         }
-        self.transaction.undone = settled;
-        tx::Rollback.into()
+    }
+
+    /// Asking again changes nothing, so these can wait out a link that died under them.
+    fn is_repeatable(&self) -> bool {
+        let of_a_queue = matches!(
+            self.method,
+            Method::QueueDeclare(_) | Method::QueueBind(_) | Method::QueueUnbind(_)
+        );
+        let of_an_exchange = matches!(
+            self.method,
+            Method::ExchangeDeclare(_) | Method::ExchangeBind(_) | Method::ExchangeUnbind(_)
+        );
+        of_a_queue || of_an_exchange
+    }
+}
+
+impl Channel {
+    /// Returns the id to wait for. A method that has no reply is its own, once it is sent.
+    pub fn add_request(
+        &mut self,
+        method: Method<'static>,
+        queue: Option<QueueName>,
+        link: &mut Link,
+    ) -> u64 {
+        let (id, mut request) = (link.new_id(), Request { method, queue });
+        request.fill_in_queue();
+        match check_method(&mut request.method).and_then(|()| self.check_open()) {
+            Ok(()) => drop(self.requests.queued.insert(id, request)),
+            Err(error) => self.answer(id, Err(error), link),
+        }
+        id
+    }
+
+    pub fn take_reply(&mut self, id: u64) -> Option<Result<Reply>> {
+        self.requests.replies.remove(&id)
+    }
+
+    /// The caller has left. A message fetched for it goes back to its queue.
+    pub fn withdraw_request(&mut self, id: u64, link: &mut Link) {
+        self.requests.in_flight.iter_mut().for_each(|sent| _ = sent.caller.take_if(|c| *c == id));
+        if let Some(Ok(Reply { fetched: Some((_, delivery)), .. })) = self.take_reply(id) {
+            let _ = self.settle(delivery, Settlement::Release, link);
+        }
+        self.requests.queued.remove(&id);
+    }
+
+    pub(super) fn answer(&mut self, id: u64, reply: Result<Reply>, link: &mut Link) {
+        self.requests.replies.insert(id, reply);
+        link.wake(self.key, Topic::Id(id));
+    }
+
+    /// The user's go one at a time: another's failure then takes at most one with it.
+    pub(super) fn send_requests(&mut self, link: &mut Link) {
+        while let Some((&id, next)) = self.requests.queued.first_key_value() {
+            let is_its_turn = match next.method.expects_reply() {
+                _ if self.options.is_scratch => true,
+                _ if self.requests.is_ending_transaction() => false,
+                // Otherwise commits in a row could keep a publisher out for ever.
+                _ if next.ends_transaction() && self.publishers.any_before(id) => false,
+                true => self.requests.is_idle(),
+                false => self.requests.unproven.methods.len() < MAX_UNPROVEN_METHODS,
+            };
+            let Some(request) = is_its_turn.then(|| self.requests.queued.remove(&id)).flatten()
+            else {
+                break;
+            };
+            if let Err(error) = self.send_request(request, Some(id), link) {
+                self.answer(id, Err(error), link);
+            }
+        }
+        if self.requests.is_idle() && !self.requests.unproven.methods.is_empty() {
+            // Any reply will do, and this request changes nothing.
+            self.send_own_request(channel::Flow { active: true }, link);
+        }
+    }
+
+    pub(super) fn send_own_request(&mut self, method: impl Into<Method<'static>>, link: &mut Link) {
+        let request = Request { method: method.into(), queue: None };
+        self.send_request(request, None, link).unwrap_or_else(|error| link.warn(error));
+    }
+
+    fn send_request(
+        &mut self,
+        mut request: Request,
+        caller: Option<u64>,
+        link: &mut Link,
+    ) -> Result<()> {
+        let Some(number) = self.open_number() else { return Ok(()) };
+        request.fill_in_queue();
+        check_supported(&request.method, link)?;
+        self.flush_settlements(link);
+        match &request.method {
+            Method::BasicRecover(_) if caller.is_some() && self.consumers.any_reads_a_stream() => {
+                let why = "recover would skip messages of this channel's stream consumer";
+                return Err(Error::invalid(why));
+            }
+            Method::BasicRecover(_) => self.void_deliveries(link),
+            Method::BasicQos(qos) => self.prefetch.on_sent(qos, link),
+            Method::TxCommit(_) => self.transaction.on_commit_sent(),
+            Method::TxRollback(_) => self.transaction.on_rollback_sent(),
+            _ => {}
+        }
+        link.try_send(number, &request.method)?;
+        if request.method.expects_reply() {
+            let before = mem::take(&mut self.requests.unproven);
+            self.requests.in_flight.push_back(InFlight { request, caller, before });
+        } else if let Some(id) = caller {
+            self.requests.unproven.methods.push(request.method.clone());
+            self.answer(id, Ok(Reply { method: request.method, fetched: None }), link);
+        }
+        Ok(())
     }
 
     pub(super) fn on_reply(
         &mut self,
         method: Method<'static>,
-        fetched: Option<(Message, Ticket)>,
+        content: Option<Content<'_>>,
         link: &mut Link,
     ) -> Result<()> {
-        let answers =
-            |pending: &mut Pending| pending.request.info().replies.contains(&method.info().id);
-        let Some(Pending { request, purpose, unanswered, .. }) = self.pending.take_if(answers)
-        else {
-            return Err(self.unexpected(&method));
+        let number = self.open_number().unwrap_or_default();
+        let oldest = self.requests.in_flight.front().map(|sent| sent.request.method.info());
+        oldest
+            .filter(|o| o.replies.contains(&method.info().id))
+            .ok_or_else(|| unexpected(&method, number))?;
+        let Some(InFlight { request, caller, before }) = self.requests.in_flight.pop_front() else {
+            return Ok(());
         };
-        match &request {
-            Method::BasicQos(qos) => self.prefetch.on_accepted(qos, link),
-            // Their handles are gone, so nobody could settle these again.
-            Method::TxRollback(_) if !self.transaction.undone.is_empty() => {
-                for (tag, undone) in mem::take(&mut self.transaction.undone) {
-                    let was_tried = undone != Settlement::Release;
-                    let again = if was_tried { Settlement::Requeue } else { undone };
-                    send_settlement(self.number, tag, again, link);
-                }
-                link.tell(self.number, &tx::Commit);
-                self.await_reply(tx::Commit.into(), purpose);
+        let mut fetched = Ok(None);
+        match (&request.method, &method, content) {
+            (Method::BasicQos(qos), ..) => self.prefetch.on_accepted(qos),
+            (Method::TxCommit(_), ..) => self.transaction.on_committed(),
+            (Method::TxRollback(_), ..) if self.requeue_rolled_back(number, link) => {
+                let request = Request { method: amqp_protocol::tx::Commit.into(), queue: None };
+                link.send(number, &request.method);
+                self.requests.in_flight.push_back(InFlight { request, caller, before });
                 return Ok(());
+            }
+            (_, Method::BasicGetOk(got), Some(content)) => {
+                let delivery = self.deliveries.track(got.delivery_tag, FETCHED)?;
+                let route = (&got.exchange[..], &got.routing_key[..]);
+                fetched = check_size(content.body_size, link).map(|()| {
+                    let Content { properties, body, .. } = content;
+                    Some((
+                        Message::received(None, route, got.redelivered, properties, body),
+                        delivery,
+                    ))
+                });
+                if fetched.is_err() || caller.is_none() {
+                    self.settle_tag(delivery.tag, Settlement::Release, link);
+                }
             }
             _ => {}
         }
-        if !self.options.internal {
-            unanswered.into_iter().for_each(|earlier| link.record.observe(earlier, None));
-            link.record.observe(request, Some(&method));
+        if !self.options.is_scratch {
+            before.methods.into_iter().for_each(|earlier| link.topology.observe(earlier, None));
+            link.topology.observe(request.method, Some(&method));
         }
-        if let Purpose::Consumer(serial) = purpose {
-            self.on_consumer_reply(serial, &method, link);
-            return Ok(());
-        }
-        let refused = self.transaction.refused_commit.take();
-        if purpose == Purpose::Caller {
-            self.reply = Some(refused.map_or(Ok(Reply { method, fetched }), Err));
-        } else if let Some((_, ticket)) = fetched {
-            let _ = self.settle(ticket, Settlement::Release, link);
+        if let Some(id) = caller {
+            self.answer(id, fetched.map(|fetched| Reply { method, fetched }), link);
         }
         Ok(())
     }
 
-    /// Fails the request in flight, and works out which no-wait requests took effect.
+    /// Fails the requests in flight, and works out what is lost of that which has no answer.
     pub(super) fn fail_requests(&mut self, cause: &Error, link: &mut Link) {
-        let mut sent = mem::take(&mut self.unanswered);
-        if let Some(pending) = self.pending.take() {
-            self.unproven |= pending.unproven;
-            sent.splice(..0, pending.unanswered);
-            if pending.purpose == Purpose::Caller {
-                self.reply =
-                    Some(Err(match (self.transaction.refused_commit.take(), pending.request) {
-                        (Some(refused), _) => refused,
-                        (None, Method::TxCommit(_)) => cause.leaving_unknown("the commit"),
-                        _ => cause.clone(),
-                    }));
+        let mut all = vec![mem::take(&mut self.requests.unproven)];
+        for InFlight { request, caller, before } in mem::take(&mut self.requests.in_flight) {
+            // The broker works in order, so all that came before a refused request has arrived.
+            let is_blamed = |method: &Method<'_>| Some(method.info().id) == cause.method();
+            if is_blamed(&request.method)
+                && cause.kind() == ErrorKind::ChannelClosed
+                && !before.methods.iter().any(is_blamed)
+                && all.len() == 1
+            {
+                before.methods.into_iter().for_each(|method| link.topology.observe(method, None));
+            } else {
+                all.insert(all.len() - 1, before);
             }
+            let Some(id) = caller else { continue };
+            let comes_back = matches!(self.state, State::Waiting) && !self.is_closing();
+            match request.method {
+                _ if comes_back && request.is_repeatable() && dialect::is_outage(cause) => {
+                    self.requests.queued.insert(id, request);
+                }
+                Method::TxCommit(_) => {
+                    self.answer(id, Err(cause.leaving_unknown("the commit")), link)
+                }
+                _ => self.answer(id, Err(cause.clone()), link),
+            }
+        }
+        if !self.options.is_scratch {
+            self.note_loss(all, cause, link);
+        }
+    }
+
+    fn note_loss(&mut self, all: Vec<Unproven>, cause: &Error, link: &mut Link) {
+        let any = |has: fn(&Unproven) -> bool| all.iter().any(has);
+        let what = [
+            (any(|sent| sent.publishes), "publishes made without confirms"),
+            (any(|sent| !sent.methods.is_empty()), "methods sent without waiting"),
+            // At any other time their messages simply come again.
+            (any(|sent| sent.settlements) && self.is_closing(), "the last settlements"),
+        ];
+        if let Some((_, what)) = what.iter().find(|(is_lost, _)| *is_lost) {
+            (self.loss, self.loss_reported) = (Some(cause.leaving_unknown(what)), false);
         }
         // Of several that could be to blame only the last is left out, so that none that took
         // effect is. One that did not shows up as not restored.
-        let blamed = sent.iter().rposition(|method| Some(method.info().id) == cause.method());
-        sent.truncate(blamed.unwrap_or(usize::MAX));
-        sent.into_iter().for_each(|method| link.record.observe(method, None));
+        let mut methods: Vec<_> = all.into_iter().flat_map(|sent| sent.methods).collect();
+        let blamed = methods.iter().rposition(|method| Some(method.info().id) == cause.method());
+        methods.truncate(blamed.unwrap_or(usize::MAX));
+        methods.into_iter().for_each(|method| link.topology.observe(method, None));
+    }
 
-        let Transaction { has_work, broken, .. } = mem::take(&mut self.transaction);
-        let aborted =
-            || cause.causing(ErrorKind::TransactionAborted, "the open transaction was lost");
-        self.transaction.broken = broken.or_else(|| has_work.then(aborted));
+    pub(super) fn fail_queued_requests(&mut self, cause: &Error, link: &mut Link) {
+        for id in mem::take(&mut self.requests.queued).into_keys() {
+            self.answer(id, Err(cause.clone()), link);
+        }
+    }
+
+    /// The broker has answered our close, which proves all that went before it.
+    pub(super) fn on_all_arrived(&mut self) {
+        self.requests.unproven = Unproven::default();
     }
 }

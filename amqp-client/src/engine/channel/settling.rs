@@ -1,15 +1,20 @@
-//! Deliveries that await the user's verdict, and the merging of acks.
+//! Deliveries that await the user's verdict, and the merging of settlements.
 
 use std::collections::BTreeSet;
 use std::mem;
+use std::time::Duration;
 
 use amqp_protocol::basic;
 use tokio::time::Instant;
 
-use super::{Channel, Link, Mode, Wire};
-use crate::engine::closed;
-use crate::engine::ledger::Ledger;
+use super::{Channel, Link, Mode};
+use crate::engine::sequence_map::SequenceMap;
 use crate::error::{Error, ErrorKind, Result};
+
+/// RabbitMQ passes 32 settlements on to a quorum queue and holds the rest until those are stored.
+/// Closing the channel discards what it holds, so after a burst the close waits this long.
+const PAUSE_AFTER_BURST: Duration = Duration::from_millis(250);
+const BURST: usize = 16;
 
 /// What to do with a delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +32,7 @@ pub enum Settlement {
 }
 
 impl Settlement {
-    fn puts_back(self) -> bool {
+    pub(super) fn puts_back(self) -> bool {
         matches!(self, Self::Requeue | Self::Release)
     }
 }
@@ -45,63 +50,70 @@ pub enum SettleOutcome {
     Stale,
 }
 
-/// The right to settle one delivery. Tags start again when a channel reopens, and the epoch keeps
-/// an old one from passing for a new one.
+/// Tags start again when a channel reopens, and the epoch keeps an old one from passing for a new.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Ticket {
+pub(crate) struct DeliveryId {
     pub tag: u64,
-    pub(super) epoch: u64,
+    epoch: u64,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
     pub consumer: u64,
     pub stream_offset: Option<u64>,
-    pub received: Instant,
 }
 
-impl Origin {
-    /// From `get`, or for a consumer that does not exist.
-    pub fn fetched(received: Instant) -> Self {
-        Self { consumer: 0, stream_offset: None, received }
-    }
-}
+/// From `get`.
+pub(super) const FETCHED: Origin = Origin { consumer: 0, stream_offset: None };
+/// Of one that the user will never see, which no cumulative settlement may cover.
+pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, stream_offset: None };
 
 #[derive(Default)]
 pub(super) struct Deliveries {
+    pub unsent: Vec<(u64, Settlement)>,
+    pub last_tag: u64,
+    pub close_not_before: Option<Instant>,
     /// Every tag that the broker waits for, seen by the user or not.
-    unsettled: Ledger<Origin>,
-    unsent: Vec<(u64, Settlement)>,
+    unsettled: SequenceMap<Origin>,
+    /// Those up to `indexed_through` by consumer, and some that were settled since. It is filled
+    /// only when asked, so most channels never pay for it.
+    by_consumer: BTreeSet<(u64, u64)>,
+    indexed_through: u64,
     /// Those that the user still holds, of a consumer that timed out.
     taken_back: BTreeSet<u64>,
-    listed: bool,
-    last_tag: u64,
-    pub epoch: u64,
+    /// When the latest run of settlements began, and how many frames it has had.
+    recent: Option<(Instant, usize)>,
+    epoch: u64,
 }
 
 impl Deliveries {
     #[inline]
-    pub fn track(&mut self, tag: u64, origin: Origin) -> Result<Ticket> {
+    pub fn track(&mut self, tag: u64, origin: Origin) -> Result<DeliveryId> {
         if tag <= mem::replace(&mut self.last_tag, tag) {
             return Err(Error::protocol(format!("delivery tag {tag} is out of order")));
         }
         self.unsettled.push(tag, origin);
-        Ok(Ticket { tag, epoch: self.epoch })
+        Ok(DeliveryId { tag, epoch: self.epoch })
     }
 
-    pub fn tags_where(&self, wanted: impl Fn(u64, &Origin) -> bool) -> Vec<u64> {
-        let all = self.unsettled.iter();
-        all.filter(|(tag, origin)| wanted(*tag, origin)).map(|(tag, _)| tag).collect()
+    pub fn any_unsettled(&self) -> bool {
+        self.unsettled.len() > 0
     }
 
-    /// When the oldest unsettled delivery of a consumer came.
-    pub fn oldest_of(&self, consumer: u64) -> Option<Instant> {
-        let mut all = self.unsettled.iter().map(|(_, origin)| origin);
-        all.find(|origin| origin.consumer == consumer).map(|origin| origin.received)
-    }
-
-    pub fn restart_numbering(&mut self) {
-        self.last_tag = 0;
+    pub fn oldest_of(&mut self, consumer: u64) -> Option<u64> {
+        let Self { unsettled, by_consumer, indexed_through, .. } = self;
+        if by_consumer.len() > 2 * unsettled.len() + 64 {
+            by_consumer.retain(|(_, tag)| unsettled.get_mut(*tag).is_some());
+        }
+        let newer = unsettled.after(mem::replace(indexed_through, self.last_tag));
+        by_consumer.extend(newer.map(|(tag, origin)| (origin.consumer, tag)));
+        loop {
+            let &(_, tag) = by_consumer.range((consumer, 0)..=(consumer, u64::MAX)).next()?;
+            if unsettled.get_mut(tag).is_some() {
+                return Some(tag);
+            }
+            by_consumer.remove(&(consumer, tag));
+        }
     }
 
     pub fn trim(&mut self) {
@@ -112,159 +124,144 @@ impl Deliveries {
 
 impl Channel {
     #[inline]
-    pub fn is_void(&self, ticket: Ticket) -> bool {
-        ticket.epoch != self.deliveries.epoch
-            || self.wire != Wire::Open
-            || self.deliveries.taken_back.contains(&ticket.tag)
+    pub fn is_stale(&self, id: DeliveryId) -> bool {
+        id.epoch != self.deliveries.epoch
+            || !self.state.is_open()
+            || self.deliveries.taken_back.contains(&id.tag)
     }
 
     #[inline]
     pub fn settle(
         &mut self,
-        ticket: Ticket,
-        settlement: Settlement,
+        id: DeliveryId,
+        how: Settlement,
         link: &mut Link,
     ) -> Result<SettleOutcome> {
-        if self.is_void(ticket) {
-            if ticket.epoch == self.deliveries.epoch {
-                self.deliveries.taken_back.remove(&ticket.tag);
-            }
-            return match &self.failure {
-                Some(failure) => Err(failure.clone()),
-                None if self.closing => Err(closed("channel")),
-                None => {
-                    // What else the transaction holds may rest on this message being consumed.
-                    if self.options.mode == Mode::Transactions && !settlement.puts_back() {
-                        let cause = "a delivery settled in the transaction was already requeued";
-                        self.transaction
-                            .broken
-                            .get_or_insert(Error::new(ErrorKind::TransactionAborted, cause));
-                    }
-                    Ok(SettleOutcome::Stale)
-                }
-            };
+        if !self.is_stale(id) {
+            return Ok(self.settle_tag(id.tag, how, link));
         }
-        Ok(self.settle_tag(ticket.tag, settlement, link))
+        self.check_open()?;
+        if id.epoch == self.deliveries.epoch {
+            self.deliveries.taken_back.remove(&id.tag);
+        }
+        // What else the transaction holds may rest on this message being consumed.
+        if self.options.mode == Mode::Transactions && !how.puts_back() {
+            let cause = "a delivery settled in it was already requeued";
+            self.break_transaction(&Error::new(ErrorKind::TransactionAborted, cause));
+        }
+        Ok(SettleOutcome::Stale)
     }
 
     /// Also settles the same consumer's earlier deliveries. The wire's `multiple` would cover other
     /// consumers' too, including ones that nobody has seen yet.
     pub fn settle_through(
         &mut self,
-        ticket: Ticket,
-        settlement: Settlement,
+        id: DeliveryId,
+        how: Settlement,
         link: &mut Link,
     ) -> Result<SettleOutcome> {
-        let consumer = self.deliveries.unsettled.get_mut(ticket.tag).map(|origin| origin.consumer);
-        let settled = self.settle(ticket, settlement, link)?;
-        if let (SettleOutcome::Queued, Some(consumer)) = (settled, consumer) {
-            self.settle_range(consumer, 0, ticket.tag, settlement, link);
+        let origin = self.deliveries.unsettled.get_mut(id.tag).copied();
+        if let Some(Origin { consumer, .. }) = origin.filter(|_| !self.is_stale(id)) {
+            while let Some(tag) = self.deliveries.oldest_of(consumer).filter(|tag| *tag < id.tag) {
+                self.settle_tag(tag, how, link);
+            }
         }
-        Ok(settled)
-    }
-
-    pub(super) fn settle_range(
-        &mut self,
-        consumer: u64,
-        after: u64,
-        before: u64,
-        settlement: Settlement,
-        link: &mut Link,
-    ) {
-        let earlier = self.deliveries.unsettled.iter().take_while(|(tag, _)| *tag < before);
-        let own = earlier.filter(|(tag, origin)| *tag > after && origin.consumer == consumer);
-        for tag in own.map(|(tag, _)| tag).collect::<Vec<_>>() {
-            self.settle_tag(tag, settlement, link);
-        }
+        self.settle(id, how, link)
     }
 
     #[inline]
     pub(super) fn settle_tag(
         &mut self,
         tag: u64,
-        mut settlement: Settlement,
+        mut how: Settlement,
         link: &mut Link,
     ) -> SettleOutcome {
         let Some(origin) = self.deliveries.unsettled.remove(tag) else {
             return SettleOutcome::Already;
         };
-        if let Some(offset) = origin.stream_offset {
-            // A stream only counts credit, and before 3.13 a nack there closes the connection.
-            if mem::replace(&mut settlement, Settlement::Ack).puts_back() {
-                self.consumers.rewind(origin.consumer, offset);
-            }
+        // A stream only counts credit, and before 3.13 a nack there closes the connection.
+        if origin.stream_offset.is_some() && mem::replace(&mut how, Settlement::Ack).puts_back() {
+            self.consumers.rewind(origin);
         }
-        self.deliveries.unsent.push((tag, settlement));
-        self.transaction.has_work |= self.options.mode == Mode::Transactions;
-        link.unsent_answers += 1;
-        if !mem::replace(&mut self.deliveries.listed, true) {
-            link.settling.push(self.key);
+        if self.options.mode == Mode::Transactions && !how.puts_back() {
+            self.transaction.add_settlement();
+        }
+        if self.deliveries.unsent.is_empty() {
+            link.before_write.push(self.key);
             link.wake_driver();
         }
+        self.deliveries.unsent.push((tag, how));
+        link.unsent_answers += 1;
         SettleOutcome::Queued
     }
 
-    /// Writes the settlements made since the last write or request. Acks below the oldest unsettled
-    /// tag become one, since `multiple` can then cover nothing else.
-    pub(in crate::engine) fn flush_settlements(&mut self, link: &mut Link) {
-        if self.wire != Wire::Open || self.is_ending_transaction() {
-            return;
-        }
-        let deliveries = &mut self.deliveries;
-        deliveries.listed = false;
-        let mut mergeable_below = deliveries.unsettled.first_key().unwrap_or(u64::MAX);
-        if self.options.mode == Mode::Transactions {
-            // A rollback has to name each tag that it undoes.
-            self.transaction.settled.extend(&deliveries.unsent);
-            mergeable_below = 0;
-        }
-        let mut merged: Option<basic::Ack> = None;
-        for (delivery_tag, settlement) in deliveries.unsent.drain(..) {
-            match settlement {
-                Settlement::Ack if delivery_tag < mergeable_below => {
-                    let highest =
-                        merged.map_or(delivery_tag, |ack| ack.delivery_tag.max(delivery_tag));
-                    merged = Some(basic::Ack { delivery_tag: highest, multiple: merged.is_some() });
-                }
-                _ => send_settlement(self.number, delivery_tag, settlement, link),
-            }
-        }
-        if let Some(ack) = merged {
-            link.tell(self.number, &ack);
+    /// Releases what the user holds of a consumer that timed out. RabbitMQ ignores the nack of one
+    /// that it took back. Left alone, the others would time out too, and that closes the channel.
+    pub(super) fn take_back(&mut self, consumer: u64, link: &mut Link) {
+        while let Some(tag) = self.deliveries.oldest_of(consumer) {
+            self.settle_tag(tag, Settlement::Release, link);
+            self.deliveries.taken_back.insert(tag);
         }
     }
 
-    /// Releases all that a consumer holds, after it timed out. RabbitMQ ignores the nack of one
-    /// that it took back. Left alone, the others would time out too, and that closes the channel.
-    pub(super) fn take_back(&mut self, serial: u64, last_taken: u64, link: &mut Link) {
-        for tag in self.deliveries.tags_where(|_, origin| origin.consumer == serial) {
-            self.settle_tag(tag, Settlement::Release, link);
-            self.deliveries.taken_back.extend((tag <= last_taken).then_some(tag));
+    /// Writes the settlements made since the last write or request. Below the oldest unsettled tag,
+    /// a run of one kind becomes one frame, since `multiple` can then cover nothing else.
+    pub(super) fn flush_settlements(&mut self, link: &mut Link) {
+        let is_held = self.requests.is_ending_transaction() || self.transaction.is_discarded();
+        let is_due = !is_held && !self.deliveries.unsent.is_empty();
+        let Some(number) = self.open_number().filter(|_| is_due) else { return };
+        let Deliveries { unsent, unsettled, recent, close_not_before, .. } = &mut self.deliveries;
+        let mut mergeable_below = unsettled.first_key().unwrap_or(u64::MAX);
+        if self.options.mode == Mode::Transactions {
+            // A rollback has to name each tag that it undoes.
+            self.transaction.settled.extend(&*unsent);
+            mergeable_below = 0;
+        } else {
+            self.requests.unproven.settlements = true;
+        }
+        recent.take_if(|(since, _)| link.now > *since + PAUSE_AFTER_BURST);
+        let (_, frames) = recent.get_or_insert((link.now, 0));
+        unsent.sort_unstable_by_key(|(tag, _)| *tag);
+        let is_run = |(_, first): &_, (tag, second): &(u64, Settlement)| {
+            first == second && *tag < mergeable_below && *second != Settlement::Requeue
+        };
+        for run in unsent.chunk_by(is_run) {
+            let Some(&(tag, how)) = run.last() else { continue };
+            send_settlement(number, tag, run.len() > 1, how, link);
+            *frames += 1;
+        }
+        unsent.clear();
+        if *frames > BURST {
+            *close_not_before =
+                Some(link.now + PAUSE_AFTER_BURST.min(link.config.close_timeout / 4));
         }
     }
 
     /// The broker is putting every unsettled delivery back.
     pub(super) fn void_deliveries(&mut self, link: &mut Link) {
-        let Deliveries { unsettled, last_tag, epoch, .. } = mem::take(&mut self.deliveries);
-        (self.deliveries.last_tag, self.deliveries.epoch) = (last_tag, epoch + 1);
-        for (_, origin) in unsettled.iter() {
-            origin
-                .stream_offset
-                .into_iter()
-                .for_each(|offset| self.consumers.rewind(origin.consumer, offset));
-        }
+        let old = mem::take(&mut self.deliveries);
+        let (last_tag, epoch) = (old.last_tag, old.epoch + 1);
+        let close_not_before = old.close_not_before;
+        self.deliveries = Deliveries { last_tag, epoch, close_not_before, ..Default::default() };
+        old.unsettled.iter().for_each(|(_, origin)| self.consumers.rewind(*origin));
         self.consumers.drop_unsettled(link);
     }
 }
 
 /// RabbitMQ 4.3 counts a reject towards the delivery limit, and not a nack.
-pub(super) fn send_settlement(number: u16, delivery_tag: u64, how: Settlement, link: &mut Link) {
+pub(super) fn send_settlement(
+    number: u16,
+    delivery_tag: u64,
+    multiple: bool,
+    how: Settlement,
+    link: &mut Link,
+) {
+    let requeue = how.puts_back();
     match how {
-        Settlement::Ack => link.tell(number, &basic::Ack { delivery_tag, multiple: false }),
-        Settlement::Requeue => link.tell(number, &basic::Reject { delivery_tag, requeue: true }),
-        Settlement::Reject => link.tell(number, &basic::Reject { delivery_tag, requeue: false }),
-        Settlement::Release => {
-            link.tell(number, &basic::Nack { delivery_tag, multiple: false, requeue: true });
+        Settlement::Ack => link.send(number, &basic::Ack { delivery_tag, multiple }),
+        Settlement::Requeue | Settlement::Reject if !multiple => {
+            link.send(number, &basic::Reject { delivery_tag, requeue });
         }
+        _ => link.send(number, &basic::Nack { delivery_tag, multiple, requeue }),
     }
 }

@@ -8,7 +8,7 @@ mod recovery;
 mod topology;
 mod transactions;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use amqp_client::Connection;
@@ -25,6 +25,8 @@ pub struct User {
     /// How likely each step is. Each seed leaves some out, so that others meet more often.
     steps: Vec<Step>,
     cancel_one_in: usize,
+    /// Recovery has said that the user leaves it no channel to work on.
+    lacks_a_channel: Cell<bool>,
     /// What any task may pick up.
     handles: RefCell<Vec<Rc<Handle>>>,
     channels: RefCell<Vec<Rc<ChannelInfo>>>,
@@ -105,6 +107,7 @@ impl User {
             connection,
             steps: kept.flat_map(|(step, weight)| [step].repeat(weight)).collect(),
             cancel_one_in: world.pick(&[4, 20, usize::MAX]),
+            lacks_a_channel: Cell::default(),
             handles: RefCell::default(),
             channels: RefCell::default(),
             publishing: RefCell::default(),

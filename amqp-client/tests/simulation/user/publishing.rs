@@ -92,7 +92,8 @@ impl User {
         let (info, size) = (&handle.info, message.body().len());
         self.note_offered(info, id, key);
         let waiter = Waiter { channel: info.clone(), passed_on_its_channel: 0, bytes_passed: 0 };
-        self.publishing.borrow_mut().waiting.insert(id, waiter);
+        let fits = size <= self.world.settings.max_message_size;
+        self.publishing.borrow_mut().waiting.extend(fits.then_some((id, waiter)));
         let publishing = async {
             match &handle.channel {
                 AnyChannel::Plain(c) => c.publish(exchange, key, message).await.map(|()| None),

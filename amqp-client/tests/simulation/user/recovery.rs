@@ -14,7 +14,7 @@ use super::User;
 use super::channels::on_any;
 use super::channels::{AnyChannel, Handle};
 use crate::broker::{Verdict, id_of};
-use crate::world::{SECOND, STABLE};
+use crate::world::{LARGEST_BODY, SECOND, STABLE};
 
 const RECOVERS: &str = "once the faults stop, all recovers";
 
@@ -37,6 +37,9 @@ impl User {
                 ConnectionEvent::NotRestored { item: TopologyItem::Consumer(tag), .. } => {
                     not_restored.insert(tag);
                 }
+                ConnectionEvent::NotRestored { cause, .. } => {
+                    self.lacks_a_channel.set(cause.kind() == ErrorKind::LimitExceeded);
+                }
                 ConnectionEvent::Recovered => {
                     world.state().network.dials = 0;
                     self.check_all_is_back(&not_restored).await;
@@ -49,8 +52,7 @@ impl User {
         }
     }
 
-    /// A consumer with no prefetch, or a no-ack one in a transaction, may pause reading for so long
-    /// that the broker drops the link.
+    /// A consumer with no prefetch limit may pause reading for so long that the broker drops the link.
     fn check_has_a_cause_for_the_loss(&self, cause: &Error) {
         self.world.state().disturbed |= self.world.settings.delivery_buffer < 1 << 20;
         self.check_has_a_cause(cause);
@@ -63,8 +65,10 @@ impl User {
         let is_upset = state.record.last_upset_link == Some(state.network.links - 1);
         for subscription in &consuming.consumers {
             let tag = subscription.consumer.tag();
-            let is_wanted = !(subscription.ended || subscription.cancelled)
-                && !(subscription.channel.closing.get() || consuming.connection_closing);
+            let is_wanted = !(subscription.ended
+                || subscription.cancelled
+                || subscription.channel.closing.get()
+                || consuming.connection_closing);
             let is_told = subscription.consumer.is_active() || not_restored.contains(tag);
             let holds = is_told || !is_wanted || !is_up || is_upset;
             state.check(holds, "Recovered means that all is back or was reported", tag);
@@ -101,12 +105,17 @@ impl User {
         }
     }
 
-    /// Behaves well for a while.
-    pub async fn keep_up(&self, time: Duration) {
+    /// Behaves well for a while, and shows each delivery to `watch`.
+    pub async fn keep_up(&self, time: Duration, mut watch: impl FnMut(&Message)) {
         let until = Instant::now() + time;
         while Instant::now() < until {
-            self.take_all_that_waits(|_| ()).await;
-            sleep(2 * SECOND).await;
+            let mut pause = SECOND;
+            self.take_all_that_waits(|message| {
+                pause = Duration::from_millis(20);
+                watch(message);
+            })
+            .await;
+            sleep(pause).await;
         }
     }
 
@@ -118,15 +127,23 @@ impl User {
             return;
         }
         world.check(matches!(status, Status::Connected), RECOVERS, format_args!("{status:?}"));
-        self.check_consumers_work().await;
-        let handles = self.handles.borrow().clone();
-        for handle in handles.iter().filter(|handle| !handle.info.closing.get()) {
-            self.check_channel_works(handle).await;
+        if !self.lacks_a_channel.get() {
+            self.check_consumers_work().await;
         }
+        let handles = self.handles.borrow().clone();
+        let checking = async {
+            for handle in handles.iter().filter(|handle| !handle.info.closing.get()) {
+                self.check_channel_works(handle).await;
+            }
+        };
+        tokio::select! { biased; () = checking => {}, () = self.keep_up(3600 * SECOND, |_| ()) => {} }
     }
 
     async fn check_consumers_work(&self) {
-        let mut expected = BTreeSet::new();
+        // A message over the size limit stays unsettled, and so may time its consumers out for ever.
+        let times_out = self.world.settings.max_message_size < LARGEST_BODY;
+        let (cancelled, mut expected) =
+            (self.world.state().record.cancelled.clone(), BTreeSet::new());
         for subscription in &self.consuming.borrow().consumers {
             let (tag, channel) = (subscription.consumer.tag(), &subscription.channel);
             // Nobody declares the shaky queue again, and nobody commits what a transaction holds.
@@ -135,17 +152,18 @@ impl User {
             if subscription.ended || subscription.cancelled || channel.closing.get() || is_stuck {
                 continue;
             }
-            if channel.mode != "tx" {
+            if channel.mode != "tx" && !(times_out && cancelled.contains(tag)) {
                 self.world.check(subscription.consumer.is_active(), RECOVERS, tag);
                 expected.extend(subscription.own.iter().map(|(_, exchange)| exchange.clone()));
             }
         }
         for exchange in &expected {
             let channel = self.operator.channel().await.unwrap();
-            drop(channel.publish(exchange, "", exchange).await);
+            // The operator may have left nacks for this one.
+            let verdict = async || channel.publish(exchange, "", exchange).await?.await;
+            while verdict().await.is_err_and(|error| error.kind() == ErrorKind::Nacked) {}
         }
-        sleep(SECOND).await;
-        self.take_all_that_waits(|message| _ = expected.remove(message.text().unwrap())).await;
+        self.keep_up(3 * SECOND, |message| _ = expected.remove(message.text().unwrap())).await;
         let detail = format_args!("no message came through {expected:?}");
         self.world.check(expected.is_empty(), "bindings are restored", detail);
     }

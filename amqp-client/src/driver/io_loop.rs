@@ -12,7 +12,7 @@ use tokio::time::{Instant, Sleep, sleep};
 
 use super::Shared;
 use crate::config::Stream;
-use crate::engine::{Batch, Heartbeat, Pulse};
+use crate::engine::{Batch, Heartbeat, HeartbeatStatus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Session;
 
@@ -23,7 +23,7 @@ const LINGER: Duration = Duration::from_secs(1);
 /// After this many rounds without waiting, other tasks get a turn.
 const ROUNDS: usize = 2;
 
-struct Pump<'a> {
+struct IoLoop<'a> {
     shared: &'a Shared,
     stream: Stream,
     input: Vec<u8>,
@@ -34,12 +34,13 @@ struct Pump<'a> {
     timer: Pin<Box<Sleep>>,
     trim_at: Option<Instant>,
     close_by: Option<Instant>,
+    engine_due: Option<Instant>,
 }
 
 /// Returns why the link ended.
 pub(super) async fn run(shared: &Shared, session: Session) -> Error {
     let now = Instant::now();
-    let mut pump = Pump {
+    let mut io_loop = IoLoop {
         shared,
         stream: session.stream,
         input: session.unread,
@@ -50,12 +51,13 @@ pub(super) async fn run(shared: &Shared, session: Session) -> Error {
         timer: Box::pin(sleep(Duration::MAX)),
         trim_at: None,
         close_by: None,
+        engine_due: None,
     };
-    pump.deliver_input(now);
-    poll_fn(|cx| pump.poll(cx)).await
+    io_loop.deliver_input(now);
+    poll_fn(|cx| io_loop.poll(cx)).await
 }
 
-impl Pump<'_> {
+impl IoLoop<'_> {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Error> {
         for _ in 0..ROUNDS {
             match self.round(cx) {
@@ -78,14 +80,18 @@ impl Pump<'_> {
         let was_behind = self.output.len() > 0;
         let (ending, wants_input) = {
             let mut engine = self.shared.lock();
+            engine.link.driver = None;
+            engine.advance(now);
             if !was_behind {
                 engine.take_outgoing(&mut self.output);
+                engine.grant_room();
             }
-            engine.park_driver(cx.waker());
-            if engine.link.closing {
+            engine.link.driver = Some(cx.waker().clone());
+            if engine.link.is_closing() {
                 self.close_by.get_or_insert(now + self.shared.close_timeout);
             }
-            (engine.ending(), engine.link.wants_input())
+            self.engine_due = engine.next_deadline();
+            (engine.link.hang_up.clone(), engine.link.wants_input())
         };
         let written = self.write(cx, now);
         if let Some(cause) = ending {
@@ -102,11 +108,11 @@ impl Pump<'_> {
             }
         } else {
             // Silence of our own making says nothing about the peer.
-            self.heartbeat.last_heard = now;
+            self.heartbeat.last_read = now;
         }
         match written {
             Err(error) if !busy => Err(lost(&error)),
-            _ => Ok(self.keep_time(cx, now)? || busy),
+            _ => Ok(self.run_timers(cx, now)? || busy),
         }
     }
 
@@ -127,7 +133,7 @@ impl Pump<'_> {
                 Poll::Ready(0) => return Err(io::ErrorKind::WriteZero.into()),
                 Poll::Ready(written) => {
                     self.output.advance(written);
-                    (self.unflushed, self.heartbeat.last_spoke) = (true, now);
+                    (self.unflushed, self.heartbeat.last_write) = (true, now);
                 }
             }
         }
@@ -153,13 +159,18 @@ impl Pump<'_> {
         if count == room || count >= SMALL_READ {
             self.trim_at = Some(now + LINGER);
         }
-        self.heartbeat.last_heard = now;
+        self.heartbeat.last_read = now;
         self.deliver_input(now);
         Poll::Ready(Ok(()))
     }
 
     fn deliver_input(&mut self, now: Instant) {
-        let used = self.shared.lock().receive(&self.input, now);
+        let mut engine = self.shared.lock();
+        // Another round follows, so nothing in here needs to wake this task.
+        (engine.link.driver, engine.link.now) = (None, now);
+        let used = engine.receive(&self.input);
+        engine.advance(now);
+        drop(engine);
         self.input.drain(..used);
         // Room for a frame grows with what has come of it, not with what it claims.
         if Frame::peek(&self.input).is_some_and(|(_, size)| size > self.input.capacity() as u64) {
@@ -168,18 +179,18 @@ impl Pump<'_> {
     }
 
     /// Does what is due, and sets the timer. Returns whether it did anything.
-    fn keep_time(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<bool> {
+    fn run_timers(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<bool> {
         if self.close_by.is_some_and(|deadline| now >= deadline) {
             return Err(self.shared.timed_out(self.shared.close_timeout, "closing"));
         }
         match self.heartbeat.check(now) {
-            Pulse::SilentFor(silence) => {
+            HeartbeatStatus::SilentFor(silence) => {
                 let cause =
                     format!("the broker sent nothing for {silence:?}, not even a heartbeat");
                 return Err(Error::new(ErrorKind::ConnectionLost, cause));
             }
-            Pulse::Owed if self.output.len() == 0 => {
-                self.shared.lock().send_heartbeat();
+            HeartbeatStatus::Due if self.output.len() == 0 => {
+                self.shared.lock().link.send_heartbeat();
                 return Ok(true);
             }
             _ => {}
@@ -190,8 +201,10 @@ impl Pump<'_> {
             self.output.trim();
             self.shared.lock().trim();
         }
-        let Some(next) =
-            [self.heartbeat.deadline(), self.trim_at, self.close_by].into_iter().flatten().min()
+        let Some(next) = [self.heartbeat.deadline(), self.trim_at, self.close_by, self.engine_due]
+            .into_iter()
+            .flatten()
+            .min()
         else {
             return Ok(false);
         };

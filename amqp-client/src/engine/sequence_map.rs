@@ -4,19 +4,19 @@ use std::collections::VecDeque;
 
 /// Look-ups are constant time while the keys are dense. An entry that lingers does not make the
 /// ones after it take up space.
-pub(super) struct Ledger<T> {
+pub(super) struct SequenceMap<T> {
     /// Sorted by key. The first is never vacant.
     entries: VecDeque<(u64, Option<T>)>,
     len: usize,
 }
 
-impl<T> Default for Ledger<T> {
+impl<T> Default for SequenceMap<T> {
     fn default() -> Self {
         Self { entries: VecDeque::new(), len: 0 }
     }
 }
 
-impl<T> Ledger<T> {
+impl<T> SequenceMap<T> {
     #[inline]
     pub fn len(&self) -> usize {
         self.len
@@ -72,6 +72,12 @@ impl<T> Ledger<T> {
         self.entries.iter().filter_map(|(key, value)| Some((*key, value.as_ref()?)))
     }
 
+    /// The entries whose keys are greater than `key`.
+    pub fn after(&mut self, key: u64) -> impl Iterator<Item = (u64, &mut T)> {
+        let start = self.entries.partition_point(|(own, _)| *own <= key);
+        self.entries.range_mut(start..).filter_map(|(key, value)| Some((*key, value.as_mut()?)))
+    }
+
     pub fn trim(&mut self) {
         self.entries.shrink_to_fit();
     }
@@ -81,22 +87,22 @@ impl<T> Ledger<T> {
 mod tests {
     use std::collections::BTreeMap;
 
-    use super::Ledger;
+    use super::SequenceMap;
 
     #[test]
     fn it_agrees_with_a_map_and_stays_compact() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut ledger, mut map) = (Ledger::default(), BTreeMap::new());
+        let (mut sequence, mut map) = (SequenceMap::default(), BTreeMap::new());
         for key in (0..30_000u64).filter(|key| key % 7 != 3) {
-            ledger.push(key, key);
+            sequence.push(key, key);
             map.insert(key, key);
             for _ in 0..4 {
                 let recent = key.saturating_sub(rng.u64(..50)).max(1);
-                assert_eq!(ledger.remove(recent), map.remove(&recent));
+                assert_eq!(sequence.remove(recent), map.remove(&recent));
             }
-            assert_eq!((ledger.len(), ledger.first_key()), (map.len(), Some(0)));
-            assert!(ledger.entries.len() <= 2 * map.len() + 64);
+            assert_eq!((sequence.len(), sequence.first_key()), (map.len(), Some(0)));
+            assert!(sequence.entries.len() <= 2 * map.len() + 64);
         }
-        assert!(ledger.iter().map(|(key, _)| key).eq(map.into_keys()));
+        assert!(sequence.iter().map(|(key, _)| key).eq(map.into_keys()));
     }
 }

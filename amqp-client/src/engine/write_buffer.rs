@@ -3,8 +3,11 @@
 use std::io::IoSlice;
 use std::mem;
 
+use amqp_protocol::constants::FRAME_HEADER;
 use amqp_protocol::{AnyMethod, AnyProperties, EncodeError, Encoder, Frame, basic};
 use bytes::Bytes;
+
+use crate::error::Error;
 
 const LARGEST_COPIED: usize = 8 << 10;
 
@@ -65,14 +68,14 @@ impl Batch {
     }
 }
 
-pub(super) struct Outbox {
+pub(super) struct WriteBuffer {
     batch: Batch,
     encoder: Encoder,
 }
 
-impl Outbox {
-    pub fn new(encoder: Encoder) -> Self {
-        Self { batch: Batch::default(), encoder }
+impl WriteBuffer {
+    pub fn new(frame_max: u32) -> Self {
+        Self { batch: Batch::default(), encoder: Encoder::new(frame_max) }
     }
 
     #[inline]
@@ -106,13 +109,41 @@ impl Outbox {
             return encoder.message(&mut batch.bytes, channel, method, properties, body);
         }
         encoder.message_head(&mut batch.bytes, channel, method, properties, body.len() as u64)?;
+        self.push_body(channel, body);
+        Ok(())
+    }
+
+    /// As `push_message`, for properties that came unreadable and go on as they came.
+    pub fn push_raw_message(
+        &mut self,
+        channel: u16,
+        method: &basic::Publish<'_>,
+        properties: &[u8],
+        body: &Bytes,
+    ) -> Result<(), Error> {
+        let sizes =
+            [&basic::CLASS_ID.to_be_bytes()[..], &[0; 2], &(body.len() as u64).to_be_bytes()];
+        let payload = [&sizes.concat(), properties].concat();
+        if payload.len() > self.encoder.body_max() {
+            return Err(Error::invalid("the message's properties are larger than frame_max"));
+        }
+        self.push_method(channel, method)?;
+        // The encoder takes only valid properties, and a body frame differs in just its first byte.
+        let start = self.batch.bytes.len();
+        self.push_frame(&Frame::Body { channel, data: &payload });
+        self.batch.bytes[start] = FRAME_HEADER;
+        self.push_body(channel, body);
+        Ok(())
+    }
+
+    fn push_body(&mut self, channel: u16, body: &Bytes) {
+        let Self { batch, encoder } = self;
         for (before, piece, after) in encoder.body_frames(channel, body) {
             batch.bytes.extend_from_slice(&before);
             batch.bodies.push((batch.bytes.len(), body.slice_ref(piece)));
             batch.bytes.push(after);
         }
         batch.unwritten_bodies += body.len();
-        Ok(())
     }
 
     pub fn swap(&mut self, empty: &mut Batch) {
@@ -136,14 +167,14 @@ mod tests {
             (Encoder::new(4096), basic::Publish::default(), basic::Properties::new());
         for seed in 0..50 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let (mut outbox, mut batch, mut expected) =
-                (Outbox::new(encoder), Batch::default(), Vec::new());
+            let (mut buffer, mut batch, mut expected) =
+                (WriteBuffer::new(4096), Batch::default(), Vec::new());
             for _ in 0..5 {
                 let body: Bytes = (0..rng.usize(..20_000)).map(|n| n as u8).collect();
-                outbox.push_message(1, &publish, &none, &body).unwrap();
+                buffer.push_message(1, &publish, &none, &body).unwrap();
                 encoder.message(&mut expected, 1, &publish, &none, &body).unwrap();
             }
-            outbox.swap(&mut batch);
+            buffer.swap(&mut batch);
             let mut written = Vec::new();
             while batch.len() > 0 {
                 let mut slices = [IoSlice::new(&[]); 3];

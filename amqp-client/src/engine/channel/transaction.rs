@@ -1,0 +1,159 @@
+//! The transaction that is always open on a transactional channel.
+//!
+//! ```text
+//!          a publish, ack or reject          an outage, or a stale ack
+//! Empty ────────────────────────────▶ Open ────────────────────────────▶ Broken
+//!   ▲                                   │                                  │
+//!   ├───────────────────────────────────┤ a commit or rollback is sent     │ a commit is refused
+//!   │    its rollback is sent           ▼ a commit times out unsent        │
+//!   └────────────────────────────── Discarded ◀────────────────────────────┘
+//! ```
+
+use std::collections::BTreeSet;
+use std::mem;
+
+use amqp_protocol::{Method, tx};
+
+use super::settling::send_settlement;
+use super::{Channel, Link, Settlement};
+use crate::error::{Error, ErrorKind, Result};
+
+#[derive(Default)]
+enum State {
+    #[default]
+    Empty,
+    Open,
+    /// A part of it was lost, so it can only be rolled back.
+    Broken(Error),
+    /// It is over for the user, and the broker has yet to be told.
+    Discarded,
+}
+
+#[derive(Default)]
+pub(super) struct Transaction {
+    state: State,
+    /// Counts the transactions that have ended.
+    number: u64,
+    /// The accounts that published in it, and those whose commit is in flight.
+    members: BTreeSet<u64>,
+    committing: BTreeSet<u64>,
+    /// What the broker has been told to settle in it, or is to put back when it is rolled back.
+    pub settled: Vec<(u64, Settlement)>,
+}
+
+impl Transaction {
+    pub fn has_work(&self) -> bool {
+        !matches!(self.state, State::Empty | State::Discarded)
+    }
+
+    #[inline]
+    pub fn is_discarded(&self) -> bool {
+        matches!(self.state, State::Discarded)
+    }
+
+    pub fn add_publish(&mut self, account: u64) -> Result<()> {
+        let State::Broken(cause) = &self.state else {
+            self.state = State::Open;
+            self.members.insert(account);
+            return Ok(());
+        };
+        Err(cause.clone())
+    }
+
+    pub fn add_settlement(&mut self) {
+        if let State::Empty = self.state {
+            self.state = State::Open;
+        }
+    }
+
+    pub fn on_commit_sent(&mut self) {
+        (self.state, self.number) = (State::Empty, self.number + 1);
+        self.committing = mem::take(&mut self.members);
+        self.settled.clear();
+    }
+
+    pub fn on_committed(&mut self) {
+        self.committing.clear();
+    }
+
+    pub fn on_rollback_sent(&mut self) {
+        (self.state, self.number) = (State::Empty, self.number + 1);
+        self.members.clear();
+    }
+}
+
+impl Channel {
+    pub fn transaction_number(&self) -> u64 {
+        self.transaction.number
+    }
+
+    pub fn is_transaction_empty(&self) -> bool {
+        !self.transaction.has_work()
+    }
+
+    pub(super) fn break_transaction(&mut self, cause: &Error) {
+        let lost = cause.causing(ErrorKind::TransactionAborted, "the open transaction was lost");
+        for account in mem::take(&mut self.transaction.members) {
+            self.accounts.record(account, &lost);
+        }
+        if !matches!(self.transaction.state, State::Broken(_)) {
+            self.transaction.state = State::Broken(lost);
+        }
+    }
+
+    /// Gives the open transaction up, whether or not the broker can be reached.
+    pub fn discard_transaction(&mut self, cause: &Error) {
+        self.break_transaction(cause);
+        let transaction = &mut self.transaction;
+        transaction.settled.append(&mut self.deliveries.unsent);
+        transaction.state = if self.state.is_open() { State::Discarded } else { State::Empty };
+        transaction.number += 1;
+    }
+
+    /// A commit of a broken transaction needs no broker to be answered.
+    pub(super) fn refuse_broken_commits(&mut self, link: &mut Link) {
+        let State::Broken(cause) = &self.transaction.state else { return };
+        let all = self.requests.queued.iter();
+        let commits = all.filter(|(_, request)| matches!(request.method, Method::TxCommit(_)));
+        let (cause, ids) = (cause.clone(), commits.map(|(id, _)| *id).collect::<Vec<_>>());
+        for id in ids {
+            self.requests.queued.remove(&id);
+            self.discard_transaction(&cause);
+            self.answer(id, Err(cause.clone()), link);
+        }
+    }
+
+    pub(super) fn roll_back_if_due(&mut self, link: &mut Link) -> bool {
+        let is_due = self.transaction.is_discarded();
+        if is_due && self.requests.is_idle() {
+            // What was settled since belongs to the next transaction.
+            let has_work = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());
+            self.send_own_request(tx::Rollback, link);
+            self.transaction.state = if has_work { State::Open } else { State::Empty };
+        }
+        is_due
+    }
+
+    /// Their handles are gone, so nobody could settle these again. Returns whether there were any.
+    pub(super) fn requeue_rolled_back(&mut self, number: u16, link: &mut Link) -> bool {
+        let undone = mem::take(&mut self.transaction.settled);
+        for &(tag, how) in &undone {
+            let again = if how == Settlement::Release { how } else { Settlement::Requeue };
+            send_settlement(number, tag, false, again, link);
+        }
+        !undone.is_empty()
+    }
+
+    pub(super) fn interrupt_transaction(&mut self, cause: &Error) {
+        for account in mem::take(&mut self.transaction.committing) {
+            self.accounts.record(account, &cause.leaving_unknown("the commit"));
+        }
+        self.transaction.settled.clear();
+        let settled_since = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());
+        match self.transaction.state {
+            State::Discarded if !settled_since => self.transaction.state = State::Empty,
+            State::Open | State::Discarded => self.break_transaction(cause),
+            State::Empty | State::Broken(_) => {}
+        }
+    }
+}
