@@ -68,7 +68,14 @@ async fn the_error_names_the_timeout_and_all_goes_back_uncounted(broker: Broker)
 }
 
 async fn a_deleted_queue_is_no_timeout(broker: Broker) {
-    let (publisher, name) = impatient(&broker, &["1", "2"]).await;
+    for _ in 0..5 {
+        delete_under_a_consumer(&broker).await;
+    }
+}
+
+/// RabbitMQ cancels the consumers while the queue can still be found.
+async fn delete_under_a_consumer(broker: &Broker) {
+    let (publisher, name) = impatient(broker, &["1", "2"]).await;
     let mut consumer = broker.publisher().await.consume(&name).await.unwrap();
     let held = next(&mut consumer).await;
     while publisher.inspect_queue(&name).await.unwrap().message_count() > 0 {}

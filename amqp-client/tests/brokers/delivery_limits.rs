@@ -17,6 +17,7 @@ crate::on_both_brokers!(rabbitmq_since_4_0: lost_links_use_up_the_default_limit)
 crate::on_both_brokers!(
     rabbitmq_since_4_3:
     what_was_not_tried_does_not_count,
+    a_whole_prefetch_goes_back_uncounted,
     a_retry_is_delayed_by_its_kind,
 );
 
@@ -80,6 +81,21 @@ async fn what_was_not_tried_does_not_count(broker: Broker) {
 
     let message = take(&channel, &name, 1).await.remove(0);
     assert_eq!((message.acquired_count(), message.delivery_count()), (Some(5), None));
+}
+
+async fn a_whole_prefetch_goes_back_uncounted(broker: Broker) {
+    let (channel, name, _) = limited(&broker, |queue| queue.delivery_limit(0)).await;
+    channel.publish_batch([("", &name, "m"); 199]).await.unwrap();
+    for (drops_first, holds_one) in [(false, false), (false, true), (true, false), (true, true)] {
+        let connection = broker.connect().await;
+        let mut consumer =
+            connection.channel().await.unwrap().consume(&name).prefetch(200).await.unwrap();
+        while channel.inspect_queue(&name).await.unwrap().message_count() > 0 {}
+        let _held = if holds_one { Some(next(&mut consumer).await) } else { None };
+        let _kept = (!drops_first).then_some(consumer);
+        connection.close().await.unwrap();
+        while channel.inspect_queue(&name).await.unwrap().message_count() < 200 {}
+    }
 }
 
 async fn lose_links(broker: &Broker, queue: &str, times: usize) -> Consumer {

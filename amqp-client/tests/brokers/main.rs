@@ -19,6 +19,7 @@ mod rpc;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+mod verdicts;
 mod worker;
 mod worker_edges;
 mod worker_examples;

@@ -235,3 +235,40 @@ async fn limits_alarms_timeouts_and_a_restart_are_survived() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_stalled_no_ack_consumer_and_a_missing_user_are_outlasted() {
+    // RabbitMQ drops a link that is not read for this long. Its default is 30 s.
+    let node = Node::builder().config("tcp_listen_options.send_timeout = 1000").start().unwrap();
+    in_time(async {
+        let config = Config::from_url(&node.url()).unwrap().delivery_buffer(1 << 20);
+        let connection = Connection::connect(config).await.unwrap();
+        let (channel, mut events) = (connection.publisher().await.unwrap(), connection.events());
+        channel.declare_queue(Queue::classic("q")).await.unwrap();
+        let batch = (0..5000).map(|number| ("", "q", format!("{number:<10000}")));
+        channel.publish_batch(batch).await.unwrap();
+        let mut consumer = channel.consume("q").no_ack().await.unwrap();
+        assert!(tokio::time::timeout(Duration::from_secs(4), events.next()).await.is_err());
+        assert!(channel.inspect_queue("q").await.unwrap().message_count() > 4500);
+        for number in 0..5000 {
+            assert_eq!(next(&mut consumer).await.text().unwrap().trim(), number.to_string());
+        }
+
+        // The reply shows that the client's acks have arrived.
+        channel.inspect_queue("q").await.unwrap();
+
+        // This closes the user's connections too.
+        let ctl = |line: &str| node.ctl(&line.split(' ').collect::<Vec<_>>()).unwrap();
+        ctl("delete_user guest");
+        while !matches!(events.next().await.unwrap(), ConnectionEvent::Retrying { attempt: 7, .. })
+        {
+        }
+        ctl("add_user guest guest");
+        ctl("set_permissions guest .* .* .*");
+        recovered(&mut events).await;
+        put(&channel, "", "q", "back").await;
+        assert_eq!(next(&mut consumer).await.body(), "back");
+    })
+    .await;
+}

@@ -12,6 +12,8 @@ crate::on_both_brokers!(
     an_old_tag_is_never_acked_on_a_new_link,
     a_server_named_queue_is_followed,
     what_was_auto_deleted_stays_deleted,
+    an_auto_delete_queue_that_another_client_kept_alive_is_remembered,
+    auto_delete_queues_come_back_whenever_the_old_link_is_dropped,
     the_record_belongs_to_the_connection,
     passive_and_failed_declares_are_not_replayed,
     each_consumer_keeps_its_prefetch_and_confirms_work,
@@ -110,6 +112,49 @@ async fn what_was_auto_deleted_stays_deleted(broker: Broker) {
     assert!(!broker.has_queue(&name).await);
     channel.inspect_exchange(&front).await.unwrap();
     assert_eq!(code(channel.inspect_exchange(&name).await), 404);
+}
+
+async fn an_auto_delete_queue_that_another_client_kept_alive_is_remembered(broker: Broker) {
+    let (mut link, name) = (Link::to(&broker).await, broker.name("q"));
+    let channel = link.connection.publisher().await.unwrap();
+    channel.declare_queue(Queue::classic(&name).auto_delete()).await.unwrap();
+    channel.bind_queue(&name, "amq.direct", &name).await.unwrap();
+    let other = broker.publisher().await.consume(&name).await.unwrap();
+    channel.consume(&name).await.unwrap().cancel().await.unwrap();
+    let mut consumer = channel.consume(&name).await.unwrap();
+    other.cancel().await.unwrap();
+    assert_eq!(not_restored(&link.survive(Fault::Cut).await), []);
+    put(&channel, "amq.direct", &name, "m").await;
+    assert_eq!(next(&mut consumer).await.body(), "m");
+}
+
+async fn auto_delete_queues_come_back_whenever_the_old_link_is_dropped(broker: Broker) {
+    // After how many reads from the new link the broker learns that the old one is dead.
+    for reads in 3..11 {
+        let (mut link, exchange) = (Link::to(&broker).await, broker.name(&format!("e{reads}")));
+        let (channel, mut consumers) = (link.connection.publisher().await.unwrap(), Vec::new());
+        channel.declare_exchange(Exchange::fanout(&exchange).auto_delete()).await.unwrap();
+        for number in 0..40 {
+            let queue = Queue::classic(&format!("{exchange}-{number}")).auto_delete();
+            let queue = channel.declare_queue(queue).await.unwrap();
+            channel.bind_queue(&queue, &exchange, "").await.unwrap();
+            consumers.push(channel.consume(&queue).await.unwrap());
+        }
+        link.proxy.drop_after_reads(link.proxy.cut_client_side(), reads);
+        let reported = not_restored(&recovered(&mut link.events).await);
+        let is_told = |c: &Consumer| reported.contains(&TopologyItem::Consumer(c.tag().into()));
+        assert!(consumers.iter().all(|consumer| consumer.is_active() || is_told(consumer)));
+        // The exchange is missing for as long as all the consumers are.
+        let publisher = link.connection.publisher().reopen().await.unwrap();
+        for consumer in &mut consumers {
+            let publishing = async {
+                loop {
+                    let _ = async { publisher.publish(&exchange, "", "m").await?.await }.await;
+                }
+            };
+            tokio::select! { biased; _ = next(consumer) => {}, never = publishing => never }
+        }
+    }
 }
 
 async fn the_record_belongs_to_the_connection(broker: Broker) {

@@ -134,3 +134,58 @@ async fn a_filter_skips_other_chunks_since_4_0() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_relative_start_is_fixed_when_the_consumer_first_starts() {
+    in_time(async {
+        let broker = Broker::rabbitmq();
+        let ((publisher, name), mut link) = (stream(&broker, 0).await, Link::to(&broker).await);
+        let (channel, age) = (link.connection.channel().await.unwrap(), Duration::from_secs(1));
+        let mut consumer =
+            channel.consume(&name).stream_offset(StreamOffset::Ago(age)).await.unwrap();
+        link.proxy.inject(Fault::Stall);
+        put(&publisher, "", &name, "during the outage").await;
+        // The outage has to be longer than the age.
+        tokio::time::sleep(3 * age).await;
+        put(&publisher, "", &name, "at its end").await;
+        link.survive(Fault::Cut).await;
+        assert_eq!(next(&mut consumer).await.body(), "during the outage");
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn nothing_is_skipped_of_a_stream_that_was_deleted_and_declared_again() {
+    in_time(async {
+        let broker = Broker::rabbitmq();
+        let (other, mut link, name) =
+            (broker.publisher().await, Link::to(&broker).await, broker.name("s"));
+        let channel = link.connection.publisher().await.unwrap();
+        channel.declare_queue(Queue::stream(&name)).await.unwrap();
+        let reading = channel.consume(&name).stream_offset(StreamOffset::First).resubscribe();
+        let mut consumer = reading.await.unwrap();
+        for (round, count) in [20, 25, 30].into_iter().enumerate() {
+            if round == 2 {
+                link.proxy.inject(Fault::Stall);
+            }
+            if round > 0 {
+                other.delete_queue(&name).await.unwrap();
+            }
+            if round == 2 {
+                link.survive(Fault::Cut).await;
+            }
+            for number in 0..count {
+                let message = Message::new(format!("{round} {number}")).mandatory();
+                while other.publish("", &name, message.clone()).await.unwrap().await.is_err() {}
+            }
+            for number in 0..count {
+                let delivery = next(&mut consumer).await;
+                assert_eq!(delivery.text().unwrap(), format!("{round} {number}"));
+                delivery.ack().unwrap();
+            }
+        }
+    })
+    .await;
+}

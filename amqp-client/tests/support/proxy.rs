@@ -1,7 +1,7 @@
 //! A loopback proxy that breaks the link on demand.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use amqp_client::Config;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -26,19 +26,34 @@ pub struct Proxy {
     port: u16,
     faults: broadcast::Sender<Fault>,
     hanging_up: Arc<AtomicBool>,
+    countdown: Countdown,
 }
+
+/// What keeps an old link alive at the broker, and for how many more reads from a client.
+type Countdown = Arc<Mutex<Option<(watch::Sender<()>, usize)>>>;
 
 impl Proxy {
     pub async fn to(broker: &Broker) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
-        let proxy = Self { port, faults: broadcast::channel(16).0, hanging_up: Arc::default() };
+        let proxy = Self {
+            port,
+            faults: broadcast::channel(16).0,
+            hanging_up: Arc::default(),
+            countdown: Arc::default(),
+        };
+        let countdown = proxy.countdown.clone();
         let (broker, faults, hanging_up) =
             (broker.clone(), proxy.faults.clone(), proxy.hanging_up.clone());
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 if !hanging_up.load(Ordering::Relaxed) {
-                    tokio::spawn(relay(client, broker.clone(), faults.subscribe()));
+                    tokio::spawn(relay(
+                        client,
+                        broker.clone(),
+                        faults.subscribe(),
+                        countdown.clone(),
+                    ));
                 }
             }
         });
@@ -64,6 +79,11 @@ impl Proxy {
         release
     }
 
+    /// Lets the broker notice a [cut](Self::cut_client_side) in the middle of what comes next.
+    pub fn drop_after_reads(&self, old_link: watch::Sender<()>, reads: usize) {
+        *self.countdown.lock().unwrap() = Some((old_link, reads));
+    }
+
     /// Accepts and hangs up, as a broker does that is not ready yet.
     pub fn hang_up_on_newcomers(&self, hang_up: bool) {
         self.hanging_up.store(hang_up, Ordering::Relaxed);
@@ -74,6 +94,7 @@ async fn relay(
     mut client: TcpStream,
     broker: Broker,
     mut faults: broadcast::Receiver<Fault>,
+    countdown: Countdown,
 ) -> Option<()> {
     let mut server = broker.open_stream().await.ok()?;
     client.set_nodelay(true).ok()?;
@@ -95,6 +116,10 @@ async fn relay(
                 }
             },
             count = client.read(&mut up), if upstream => {
+                countdown.lock().unwrap().take_if(|(_, left)| {
+                    *left -= 1;
+                    *left == 0
+                });
                 server.write_all(&up[..count.ok().filter(|&count| count > 0)?]).await.ok()?;
             }
             count = server.read(&mut down), if downstream => {
