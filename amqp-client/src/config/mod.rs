@@ -21,7 +21,7 @@ pub(crate) use connector::{Connector, Stream};
 pub(crate) use recovery::Retry;
 pub use recovery::{HostOrder, Recovery};
 #[cfg(feature = "tls")]
-pub(crate) use tls::Pem;
+pub(crate) use tls::Source;
 #[cfg(feature = "tls")]
 pub use tls::Tls;
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 /// TLS settings. By default the broker's certificate is verified against the system's roots.
 ///
+/// Certificates and keys may be PEM or DER, and with the `encrypted-keys` feature, PKCS#12.
 /// Files are read at each connect, so a renewed certificate is picked up by the next one.
 ///
 /// ```
@@ -15,8 +16,11 @@ use std::sync::Arc;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Tls {
-    pub(crate) roots: Vec<Pem>,
-    pub(crate) identity: Option<(Pem, Pem)>,
+    pub(crate) roots: Vec<Source>,
+    pub(crate) identity: Option<(Source, Source)>,
+    pub(crate) password: Option<Password>,
+    /// The most intermediate certificates that the broker's chain may have.
+    pub(crate) depth: Option<u8>,
     pub(crate) server_name: Option<String>,
     pub(crate) without_sni: bool,
     pub(crate) unverified: bool,
@@ -24,18 +28,27 @@ pub struct Tls {
 }
 
 #[derive(Clone)]
-pub(crate) enum Pem {
+pub(crate) enum Source {
     File(PathBuf),
-    Text(Vec<u8>),
+    Memory(Vec<u8>),
 }
 
-// The text may be a private key.
-impl fmt::Debug for Pem {
+// The data may be a private key.
+impl fmt::Debug for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File(path) => path.fmt(f),
-            Self::Text(_) => f.write_str("the PEM text"),
+            Self::Memory(_) => f.write_str("the data given"),
         }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Password(pub String);
+
+impl fmt::Debug for Password {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
     }
 }
 
@@ -53,27 +66,35 @@ impl Tls {
         Self { custom: Some(config), ..Self::default() }
     }
 
-    /// Trusts the certificates in this PEM file instead of the system's. Call it again to add more.
+    /// Trusts the certificates in this file instead of the system's. Call it again to add more.
+    /// A self-signed broker is trusted by naming its own certificate here.
     pub fn ca_file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.roots.push(Pem::File(path.into()));
+        self.roots.push(Source::File(path.into()));
         self
     }
 
     /// As [`ca_file`](Self::ca_file), from memory.
     pub fn ca_pem(mut self, pem: impl Into<Vec<u8>>) -> Self {
-        self.roots.push(Pem::Text(pem.into()));
+        self.roots.push(Source::Memory(pem.into()));
         self
     }
 
-    /// Shows this certificate chain to the broker. Both files are PEM, and the key is unencrypted.
+    /// Shows this certificate chain to the broker. One file may hold both, as PKCS#12 does.
     pub fn identity_files(mut self, chain: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
-        self.identity = Some((Pem::File(chain.into()), Pem::File(key.into())));
+        self.identity = Some((Source::File(chain.into()), Source::File(key.into())));
         self
     }
 
     /// As [`identity_files`](Self::identity_files), from memory.
     pub fn identity_pem(mut self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
-        self.identity = Some((Pem::Text(chain.into()), Pem::Text(key.into())));
+        self.identity = Some((Source::Memory(chain.into()), Source::Memory(key.into())));
+        self
+    }
+
+    /// Opens an encrypted key or a PKCS#12 file. Needs the `encrypted-keys` feature.
+    #[cfg(feature = "encrypted-keys")]
+    pub fn key_password(mut self, password: &str) -> Self {
+        self.password = Some(Password(password.to_owned()));
         self
     }
 

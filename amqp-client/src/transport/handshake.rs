@@ -1,5 +1,6 @@
 //! The protocol header, the login, tuning, and entering the virtual host.
 
+use std::io;
 use std::time::Duration;
 
 use amqp_protocol::{
@@ -28,9 +29,11 @@ pub(super) async fn run(
     credentials: &Credentials,
 ) -> Result<Session> {
     let mut peer = Peer { stream, unread: Vec::new() };
-    let hint = if config.uses_tls() {
-        "does it need a client certificate?"
-    } else {
+    let hint = |_error: &io::Error| {
+        #[cfg(feature = "tls")]
+        if let Some(settings) = &config.tls {
+            return super::tls::for_refusal(_error, settings);
+        }
         "is this an AMQP port and not the management UI's, and is the broker ready?"
     };
     peer.write(&ProtocolHeader::V0_9_1.to_bytes()).await;
@@ -42,7 +45,7 @@ pub(super) async fn run(
     let agreed = tune(&offer, config)?;
     peer.send(&agreed).await?;
     peer.send(&connection::Open { virtual_host: (&config.vhost).into() }).await?;
-    match peer.read("RabbitMQ 4.1 and later need a frame_max of 8192 or more").await {
+    match peer.read(|_| "RabbitMQ 4.1 and later need a frame_max of 8192 or more").await {
         Ok(Method::ConnectionOpenOk(_)) => {}
         Ok(other) => return Err(unexpected(&other)),
         Err(error) if error.code() == Some(ReplyCode::NOT_ALLOWED) => {
@@ -102,7 +105,10 @@ async fn log_in(
     })
     .await?;
     loop {
-        match peer.read("the login may be wrong, or too large for the broker's first frame").await {
+        match peer
+            .read(|_| "the login may be wrong, or too large for the broker's first frame")
+            .await
+        {
             Ok(Method::ConnectionTune(offer)) => return Ok(offer),
             Ok(Method::ConnectionSecure(secure)) => {
                 let response = respond(&mut *sasl, Some(&secure.challenge))?.into();
@@ -179,8 +185,8 @@ impl Peer {
         }
     }
 
-    /// `hint` is the likely cause if the peer hangs up at this step.
-    async fn read(&mut self, hint: &str) -> Result<Method<'static>> {
+    /// `hint` gives the likely cause if the peer hangs up at this step.
+    async fn read(&mut self, hint: impl Fn(&io::Error) -> &'static str) -> Result<Method<'static>> {
         loop {
             // A peer that floods us must not keep the deadline from being checked.
             tokio::task::coop::consume_budget().await;
@@ -197,16 +203,13 @@ impl Peer {
                 None => {
                     self.unread.reserve(1024);
                     let error = match self.stream.read_buf(&mut self.unread).await {
-                        Ok(0) => std::io::ErrorKind::UnexpectedEof.into(),
+                        Ok(0) => io::ErrorKind::UnexpectedEof.into(),
                         Ok(_) => continue,
                         Err(error) => error,
                     };
-                    let error = Error::io(
-                        ErrorKind::Connect,
-                        "the peer hung up during the handshake",
-                        &error,
-                    );
-                    return Err(error.hint(ErrorKind::Connect, hint));
+                    let (kind, what) =
+                        (ErrorKind::Connect, "the peer hung up during the handshake");
+                    return Err(Error::io(kind, what, &error).hint(kind, hint(&error)));
                 }
             };
             self.unread.drain(..size);

@@ -25,7 +25,10 @@ async fn connect(
     // A program that links two providers has no usable default. This one has none either.
     let _ = CryptoProvider { cipher_suites: Vec::new(), ..ring() }.install_default();
 
-    let (chain, key) = authority.issue(names);
+    serve(authority.issue(names), host, tls).await
+}
+
+async fn serve((chain, key): (String, String), host: &str, tls: Tls) -> Result<Option<String>> {
     let chain = vec![CertificateDer::from_pem_slice(chain.as_bytes()).unwrap()];
     let server = rustls::ServerConfig::builder_with_provider(ring().into())
         .with_safe_default_protocol_versions()
@@ -94,7 +97,9 @@ async fn pem_is_read_however_it_was_saved() {
     let attempt = |tls| connect(&authority, &["localhost"], "localhost", tls);
     let windows = format!("\u{feff}{}", authority.pem().replace('\n', " \r\n  "));
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for pem in [windows.into_bytes(), utf16] {
+    let pasted =
+        ["\\n", " ", "\r"].map(|end| format!("\"{}\"", authority.pem().replace('\n', end)));
+    for pem in pasted.map(String::into_bytes).into_iter().chain([windows.into_bytes(), utf16]) {
         attempt(Tls::new().ca_pem(pem)).await.unwrap();
     }
     says(&attempt(Tls::new().ca_pem("junk")).await.unwrap_err(), "holds no PEM certificate");
@@ -103,4 +108,25 @@ async fn pem_is_read_however_it_was_saved() {
         "cannot read \"missing.pem\"",
     );
     assert!(!format!("{:?}", Tls::new().identity_pem("chain", "SECRET")).contains("83"));
+}
+
+#[tokio::test]
+async fn a_named_certificate_is_trusted_only_within_its_dates() {
+    for is_ca in [rcgen::IsCa::NoCa, rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained)] {
+        for (from, to, fault) in
+            [(2000, 3000, None), (2000, 2001, Some("expired")), (2999, 3000, Some("not valid yet"))]
+        {
+            let mut params = rcgen::CertificateParams::new(["localhost".to_owned()]).unwrap();
+            params.not_before = rcgen::date_time_ymd(from, 1, 1);
+            params.not_after = rcgen::date_time_ymd(to, 1, 1);
+            params.is_ca = is_ca;
+            let key = rcgen::KeyPair::generate().unwrap();
+            let pem = params.self_signed(&key).unwrap().pem();
+            let tls = Tls::new().ca_pem(pem.clone());
+            match (serve((pem, key.serialize_pem()), "localhost", tls).await, fault) {
+                (outcome, Some(fault)) => says(&outcome.unwrap_err(), fault),
+                (outcome, None) => drop(outcome.unwrap()),
+            }
+        }
+    }
 }

@@ -10,13 +10,26 @@ use crate::error::{Error, ErrorKind, Result};
 
 const ESCAPE: &str = "escape `#`, `/`, `?`, `@` and `%` in the user, password and vhost as \
     %23, %2F, %3F, %40 and %25";
-const TLS_PARAMETERS: [&str; 6] = [
+const TLS_PARAMETERS: [&str; 8] = [
     "cacertfile",
     "certfile",
     "keyfile",
+    "password",
+    "depth",
     "verify",
     "fail_if_no_peer_cert",
     "server_name_indication",
+];
+/// pika's parameters, and what to use in their place.
+const EQUIVALENTS: [(&str, &str); 8] = [
+    ("connection_attempts", "Recovery::max_attempts, with retry_first_connect"),
+    ("retry_delay", "Recovery::backoff"),
+    ("socket_timeout", "connection_timeout, in milliseconds"),
+    ("stack_timeout", "connection_timeout, in milliseconds"),
+    ("blocked_connection_timeout", "Config::request_timeout"),
+    ("client_properties", "Config::client_property"),
+    ("ssl_options", "amqps:// with cacertfile, certfile and keyfile"),
+    ("locale", "Config::locale"),
 ];
 
 impl Config {
@@ -25,7 +38,8 @@ impl Config {
     ///
     /// The parameters are `heartbeat` (seconds), `connection_timeout` (milliseconds),
     /// `channel_max`, `frame_max`, `auth_mechanism` (repeatable), and with `amqps`: `cacertfile`,
-    /// `certfile`, `keyfile`, `verify` and `server_name_indication`. Any other is an error.
+    /// `certfile`, `keyfile`, `password`, `depth`, `verify` and `server_name_indication`. Any other
+    /// is an error. Quotes around the URL, and Celery's `pyamqp://host//`, are understood.
     ///
     /// A bare trailing slash means the vhost `/`, as those who type it intend. The URI
     /// specification says the empty vhost, which [`vhost`](Self::vhost) can still name.
@@ -75,18 +89,19 @@ macro_rules! from_text {
 from_text!(&str, &String, String);
 
 fn parse(url: &str) -> Result<Config, String> {
-    let url = url.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
-    if url.starts_with(['"', '\'']) {
-        return Err("remove the quotes around it".into());
-    }
+    let url = unquote(url)?;
     if url.contains(char::is_control) {
         return Err("it holds a line break or a control character; is it UTF-16?".into());
     }
-    let (secure, rest) = match url.split_once("://") {
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("amqp") => (false, rest),
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("amqps") => (true, rest),
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    let secure = match scheme.to_lowercase().as_str() {
+        "amqp" | "pyamqp" => false,
+        "amqps" => true,
         _ => return Err("it must start with amqp:// or amqps://".into()),
     };
+    if rest.split(';').skip(1).any(|next| next.contains("amqp://") || next.contains("amqps://")) {
+        return Err("list several hosts in one URL, as amqp://one,two".into());
+    }
     let (authority, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
     if url.contains('#') || rest.contains('@') {
         return Err(ESCAPE.into());
@@ -106,10 +121,24 @@ fn parse(url: &str) -> Result<Config, String> {
     }
     match path.strip_prefix('/').unwrap_or_default() {
         "" => {}
-        vhost if vhost.contains('/') => return Err("write a `/` in the vhost as %2F".into()),
+        // Celery leaves a leading one unescaped.
+        vhost if vhost.rfind('/') > Some(0) => return Err("write a `/` in the vhost as %2F".into()),
         vhost => config.vhost = decode(vhost)?,
     }
     parameters(config, query, secure)
+}
+
+/// Some readers of `.env` files keep the quotes.
+fn unquote(url: &str) -> Result<&str, String> {
+    let is_blank = |c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c);
+    let url = url.trim_matches(is_blank);
+    for (open, close) in [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')] {
+        if let Some(rest) = url.strip_prefix(open) {
+            let inside = rest.strip_suffix(close).ok_or("its quotes do not match")?;
+            return Ok(inside.trim_matches(is_blank));
+        }
+    }
+    Ok(url)
 }
 
 fn host(text: &str) -> Result<(String, Option<u16>), String> {
@@ -161,9 +190,15 @@ fn parameters(mut config: Config, query: &str, secure: bool) -> Result<Config, S
                 }
             }),
             _ if !TLS_PARAMETERS.contains(&name.as_str()) => {
-                return Err(format!("unknown parameter {name:?}"));
+                return Err(match EQUIVALENTS.iter().find(|(theirs, _)| *theirs == name) {
+                    Some((_, ours)) => format!("unknown parameter {name:?}: use {ours}"),
+                    None if for_tls.iter().any(|(name, _)| name == "password") => {
+                        "an unknown parameter follows password: escape `&` in it as %26".into()
+                    }
+                    None => format!("unknown parameter {name:?}"),
+                });
             }
-            _ if !secure => return Err(format!("the parameter {name} needs amqps://")),
+            _ if !secure => return Err(format!("the parameter {name:?} needs amqps://")),
             _ => for_tls.push((name, value)),
         }
     }
@@ -181,6 +216,8 @@ fn with_tls(config: Config, parameters: Vec<(String, String)>) -> Result<Config,
             ("cacertfile", _) => tls = tls.ca_file(value),
             ("certfile", _) => chain = Some(value),
             ("keyfile", _) => key = Some(value),
+            ("password", _) => tls.password = Some(super::tls::Password(value)),
+            ("depth", _) => tls.depth = Some(number(&name, &value)?),
             ("verify", "verify_peer" | "true") => tls.unverified = false,
             ("verify", "verify_none" | "false") => tls.unverified = true,
             ("verify", _) => {

@@ -29,6 +29,11 @@ fn each_part_is_read_or_defaulted() {
         ("amqp://u:p@[::1]/v", "u|p|::1 5672|v"),
         ("amqp://us%3Aer:p%40%23@h", "us:er|p@#|h 5672|/"),
         ("amqp://a:1, b,[::1]:3", "guest|guest|a 1,b 5672,::1 3|/"),
+        ("amqp://h//", "guest|guest|h 5672|/"),
+        ("pyamqp://guest@h//?heartbeat=1", "guest|guest|h 5672|/"),
+        ("amqp://h//foo", "guest|guest|h 5672|/foo"),
+        ("\"amqp://u:p@h/v\"\r\n", "u|p|h 5672|v"),
+        (" 'amqp://h ' ", "guest|guest|h 5672|/"),
         ("\u{feff} AMQP://H \r\n", "guest|guest|h 5672|/"),
     ] {
         assert_eq!(parts(url), expected, "{url}");
@@ -39,7 +44,10 @@ fn each_part_is_read_or_defaulted() {
 fn a_bad_url_names_the_cause_and_never_the_password() {
     for (url, cause) in [
         ("https://host", "must start with amqp://"),
-        ("\"amqp://host\"", "quotes"),
+        ("\"amqp://host", "quotes"),
+        ("amqp://u:qq@a;amqp://u:qq@b", "amqp://one,two"),
+        ("amqp://h?connection_attempts=3", "Recovery::max_attempts"),
+        ("amqps://h?password=qq&zz", "%26"),
         ("amqp://foo:bar:baz", "port"),
         ("amqp://foo[::1]", "host"),
         ("amqp://foo:[::1]", "port"),
@@ -86,6 +94,7 @@ fn tls_parameters_are_applied_in_bunnys_spelling_too() {
     assert_eq!(parts("amqps://h"), "guest|guest|h 5671|/");
     assert!(!tls("verify=true&fail_if_no_peer_cert=true").unverified);
     assert!(tls("verify=verify_none").unverified);
+    assert!(!format!("{:?}", tls("password=hunter2")).contains("hunter2"));
     assert!(tls("server_name_indication=disable").without_sni);
     assert_eq!(tls("server_name_indication=x").server_name.unwrap(), "x");
     assert_eq!(format!("{:?}", tls("certfile=/C&keyfile=/K").identity), r#"Some(("/C", "/K"))"#);
