@@ -1,4 +1,4 @@
-//! A channel's consumers and their life cycle, with every transition.
+//! A channel's consumers and their life cycle. The transitions are in this folder.
 //!
 //! ```text
 //!             its queue is there      consume     consume-ok    cancelled by the user   cancel-ok
@@ -10,24 +10,19 @@
 //!      └─────────────────────────────────────────────────────────────────────────────┘
 //! ```
 
+mod broker_cancel;
+mod restart;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::mem;
-use std::time::Duration;
 
-use amqp_protocol::{Encoder, Method, ReplyCode, basic};
+use amqp_protocol::{Encoder, Method, basic};
 
-use super::consumer::{ConsumeOptions, Consumer, DIRECT_REPLY_TO, Settler, Survivors};
+use super::consumer::{ConsumeOptions, Consumer, Settler};
 use super::{Channel, Link, Settlement};
-use crate::config::Retry;
-use crate::engine::recovery::Step;
+use crate::engine::Topic;
 use crate::engine::validate::check_method;
-use crate::engine::{ConnectionEvent, Topic, TopologyItem, dialect};
 use crate::error::{Error, ErrorKind, Result};
-
-/// No probe foresees every refusal, and each one closes the channel for its other users too.
-const AFTER_REFUSAL: Duration = Duration::from_secs(30);
-const DELETED: &str = "the queue was deleted or is unavailable";
-const TIMED_OUT: &str = "a delivery stayed unsettled past the consumer timeout";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum State {
@@ -313,238 +308,6 @@ impl Channel {
             (Demand::Abandoned, _) => drop(all.remove(&id)),
             (Demand::Wanted, Some(failure)) => consumer.demand = Demand::Failed(Some(failure)),
             _ => {}
-        }
-    }
-
-    pub(super) fn on_broker_cancel(&mut self, tag: &[u8], link: &mut Link) {
-        // RabbitMQ 4.3 drops the consume-ok of a consumer that it has cancelled already.
-        self.on_consume_ok(tag, link);
-        let (key, has_had_deliveries) = (self.key, self.deliveries.last_tag > 0);
-        let found = self.consumers.find(tag).filter(|(_, c)| c.state == State::Active);
-        let Some((id, consumer)) = found else { return };
-        let can_time_out = consumer.settler != Settler::Broker && consumer.stream.is_none();
-        if can_time_out && has_had_deliveries && link.dialect.may_cancel_at_timeout() {
-            // Our own cancel waits: once the broker has it, a further timeout closes the channel.
-            consumer.state = State::Suspended;
-            // The user cannot take these now, so they must not keep the answer from being read.
-            consumer.unbuffer_all(link);
-            link.steps.insert(Step::Inspect((key, id)));
-        } else {
-            self.explain_cancel(id, Some(0), link);
-        }
-    }
-
-    /// `consumers` is how many the queue has, if that can be known. One that timed out still counts,
-    /// and a queue that is being deleted, or was declared again, has none.
-    pub(super) fn explain_cancel(&mut self, id: u64, consumers: Option<u32>, link: &mut Link) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        let (kind, why) = match consumers {
-            Some(0) => (ErrorKind::ConsumerCancelled, DELETED.to_owned()),
-            Some(_) => (ErrorKind::AckTimeout, TIMED_OUT.to_owned()),
-            None => (ErrorKind::ConsumerCancelled, format!("{TIMED_OUT}, or {DELETED}")),
-        };
-        let queue = &consumer.options.queue;
-        let cause =
-            Error::new(kind, format!("the broker cancelled the consumer of {queue:?}: {why}"));
-        link.warn(&cause);
-        if matches!(consumer.demand, Demand::Wanted) && !consumer.options.resubscribe {
-            consumer.demand = Demand::Failed(Some(cause.clone()));
-        }
-        // It gets a cancel in turn, never a cancel-ok: before 4.3 that closes the connection, and
-        // from 4.3 the tag stays taken until one of the two comes.
-        consumer.state = State::Cancelling;
-        self.consumers.to_cancel.insert(id);
-        link.wake_task(&mut consumer.waker);
-        consumer.stream.iter_mut().for_each(|position| position.restart());
-        // What it holds of a deleted queue exists nowhere else, so the user still gets that.
-        if consumers != Some(0) {
-            consumer.state = State::TimedOut;
-            consumer.withhold_unsettled(link);
-            // The cancel goes first if it can, or the broker would hand these straight back.
-            self.advance(link);
-            self.release_unseen(id, link);
-            self.take_back(id, link);
-            if self.transaction.has_work() {
-                self.break_transaction(&cause);
-            }
-        }
-    }
-
-    /// The stream that a consumer reads is a new one with the same name.
-    pub(super) fn restart_stream(&mut self, id: u64, link: &mut Link) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        consumer.stream.iter_mut().for_each(|position| position.restart());
-        if consumer.state == State::Active {
-            consumer.state = State::TimedOut;
-            self.consumers.to_cancel.insert(id);
-            self.advance(link);
-        }
-    }
-
-    pub(super) fn interrupt_consumers(
-        &mut self,
-        cause: &Error,
-        survivors: Survivors,
-        link: &mut Link,
-    ) {
-        let starting = mem::take(&mut self.consumers.starting);
-        self.consumers.one_by_one |= names_consume(cause) && starting.len() > 1;
-        let may_be_crash =
-            cause.kind() == ErrorKind::ConnectionClosed && !dialect::is_outage(cause);
-        let consumers = &mut self.consumers;
-        (consumers.to_start, consumers.to_cancel, consumers.retired) = Default::default();
-        let live = consumers.all.iter().filter(|(_, consumer)| consumer.state != State::Ended);
-        for id in live.map(|(id, _)| *id).collect::<Vec<_>>() {
-            let Some(consumer) = self.consumers.all.get_mut(&id) else { continue };
-            let old_tag = mem::replace(&mut consumer.wire_tag, consumer.options.tag.clone());
-            if old_tag != consumer.wire_tag {
-                self.consumers.by_tag.remove(old_tag.as_bytes());
-            }
-            // One that is failing keeps its clock, whatever else closes its channel.
-            if consumer.state == State::Active {
-                consumer.retry = Retry::new(link.now);
-            }
-            let survives = survivors == Survivors::All
-                || (survivors == Survivors::OptedIn && consumer.options.resubscribe);
-            let was_refused = starting.len() == 1
-                && starting.contains(&id)
-                && (names_consume(cause) || may_be_crash && !consumer.has_started);
-            if !survives || !matches!(consumer.demand, Demand::Wanted) {
-                self.end_consumer(id, Some(cause.clone()), link);
-            } else if was_refused {
-                self.on_consume_refused(id, cause, link);
-            } else {
-                self.wait_to_restart(id, link);
-            }
-        }
-    }
-
-    fn on_consume_refused(&mut self, id: u64, cause: &Error, link: &mut Link) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        let has_time = !consumer.retry.has_run_out(&link.config.recovery, link.now);
-        let may_pass = match cause.code() {
-            // It went between the probe and the consume, and the next probe will say more.
-            Some(ReplyCode::NOT_FOUND) => has_time,
-            // It had started before the channel got its global prefetch.
-            Some(ReplyCode::NOT_IMPLEMENTED) => !mem::replace(&mut consumer.is_replicated, true),
-            _ => false,
-        };
-        if may_pass && consumer.has_started {
-            consumer.failing = None;
-            return self.wait_to_restart(id, link);
-        }
-        let delay = if dialect::is_replica_down(cause) { Duration::ZERO } else { AFTER_REFUSAL };
-        self.not_restored(id, cause.clone(), delay, link);
-    }
-
-    /// Has a consumer that could not start wait at least `delay` for another try, or ends it.
-    fn not_restored(&mut self, id: u64, cause: Error, delay: Duration, link: &mut Link) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        let is_ours = link.topology.declaration(&consumer.options.queue.get()).is_some();
-        let is_invalid = cause.code() == Some(ReplyCode::PRECONDITION_FAILED);
-        let is_hopeless = (dialect::is_missing_queue(&cause) && !is_ours)
-            || (is_invalid && !dialect::is_replica_down(&cause))
-            || consumer.retry.has_run_out(&link.config.recovery, link.now);
-        let retrying = consumer.has_started && (consumer.options.resubscribe || !is_hopeless);
-        if consumer.has_started {
-            let item = TopologyItem::Consumer(consumer.options.tag.clone());
-            link.emit(ConnectionEvent::NotRestored { item, cause: cause.clone(), retrying });
-        }
-        if !retrying {
-            return self.end_consumer(id, Some(cause), link);
-        }
-        consumer.retry.fail(&link.config.recovery, link.now);
-        (consumer.retry.due, consumer.failing) =
-            (consumer.retry.due.max(link.now + delay), Some(cause));
-        self.wait_to_restart(id, link);
-    }
-
-    fn wait_to_restart(&mut self, id: u64, link: &mut Link) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        (consumer.state, consumer.retry.due) =
-            (State::Waiting, consumer.retry.due.max(self.retry.due));
-        link.set_timer(consumer.retry.due, self.key, id);
-        link.wake_task(&mut consumer.waker);
-        let restoring = &mut self.consumers.restoring;
-        let _ =
-            if consumer.failing.is_some() { restoring.remove(&id) } else { restoring.insert(id) };
-    }
-
-    /// On a new link every consumer is tried at once, unless it is what ended the last.
-    pub(super) fn probe_for_consumers(&mut self, link: &mut Link) {
-        for id in self.consumers.all.keys().copied().collect::<Vec<_>>() {
-            let Some(consumer) = self.consumers.all.get_mut(&id) else { continue };
-            if consumer.state != State::Waiting {
-                continue;
-            }
-            match consumer
-                .failing
-                .take()
-                .filter(|cause| cause.kind() == ErrorKind::ConnectionClosed)
-            {
-                Some(cause) => self.not_restored(id, cause, AFTER_REFUSAL, link),
-                None => {
-                    consumer.retry = Retry::new(link.now);
-                    self.consumers.restoring.insert(id);
-                    self.on_consumer_timer(id, link);
-                }
-            }
-        }
-    }
-
-    pub(in crate::engine) fn on_consumer_timer(&mut self, id: u64, link: &mut Link) {
-        let is_due = |c: &&mut Consumer| c.state == State::Waiting && c.retry.due <= link.now;
-        let consumer = self.consumers.all.get_mut(&id).filter(is_due).filter(|_| link.has_socket());
-        let Some(consumer) = consumer else { return };
-        consumer.state = State::Probing;
-        link.steps.extend(consumer.stream.as_ref().map(|_| Step::Inspect((self.key, id))));
-        if consumer.options.queue.get() == DIRECT_REPLY_TO {
-            return self.on_step(id, &Step::Probe((self.key, id)), Ok(0), link);
-        }
-        link.steps.insert(Step::Probe((self.key, id)));
-    }
-
-    /// The queue that recovery is to look for, while that is still of use.
-    pub(in crate::engine) fn queue_of(&self, id: u64) -> Option<String> {
-        let consumer = self.consumers.all.get(&id)?;
-        matches!(consumer.state, State::Probing | State::Suspended)
-            .then(|| consumer.options.queue.get())
-    }
-
-    /// `found` is how many consumers the queue has.
-    pub(in crate::engine) fn on_step(
-        &mut self,
-        id: u64,
-        step: &Step,
-        found: Result<u32>,
-        link: &mut Link,
-    ) {
-        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
-        let is_missing = found.as_ref().is_err_and(|e| e.code() == Some(ReplyCode::NOT_FOUND));
-        let may_clash = consumer.options.exclusive && !consumer.is_replicated;
-        match (step, consumer.state, found) {
-            (Step::Inspect(_), State::Suspended, found) => {
-                self.explain_cancel(id, found.ok().or(is_missing.then_some(0)), link);
-            }
-            (Step::Inspect(_), _, Err(e)) if dialect::is_missing_queue(&e) => {
-                self.restart_stream(id, link)
-            }
-            (Step::Inspect(_), ..) | (_, State::Suspended, _) => {}
-            (Step::Probe(ids), _, Ok(1..)) if may_clash => {
-                link.steps.insert(Step::TryExclusive(*ids));
-            }
-            // A user who may consume a queue need not be allowed to look for it.
-            (_, _, Err(cause))
-                if names_consume(&cause)
-                    || (cause.code() != Some(ReplyCode::ACCESS_REFUSED)
-                        && cause.kind() != ErrorKind::LimitExceeded) =>
-            {
-                self.not_restored(id, cause, Duration::ZERO, link);
-            }
-            _ => {
-                consumer.state = State::Queued;
-                self.consumers.to_start.insert(id);
-            }
         }
     }
 }

@@ -1,0 +1,82 @@
+//! A consumer that the broker cancels: why it did, and what becomes of its deliveries.
+
+use super::{Demand, State};
+use crate::engine::channel::consumer::Settler;
+use crate::engine::channel::{Channel, Link};
+use crate::engine::recovery::Step;
+use crate::error::{Error, ErrorKind};
+
+const DELETED: &str = "the queue was deleted or is unavailable";
+const TIMED_OUT: &str = "a delivery stayed unsettled past the consumer timeout";
+
+impl Channel {
+    pub(in crate::engine::channel) fn on_broker_cancel(&mut self, tag: &[u8], link: &mut Link) {
+        // RabbitMQ 4.3 drops the consume-ok of a consumer that it has cancelled already.
+        self.on_consume_ok(tag, link);
+        let (key, has_had_deliveries) = (self.key, self.deliveries.last_tag > 0);
+        let found = self.consumers.find(tag).filter(|(_, c)| c.state == State::Active);
+        let Some((id, consumer)) = found else { return };
+        let can_time_out = consumer.settler != Settler::Broker && consumer.stream.is_none();
+        if can_time_out && has_had_deliveries && link.dialect.may_cancel_at_timeout() {
+            // Our own cancel waits: once the broker has it, a further timeout closes the channel.
+            consumer.state = State::Suspended;
+            // The user cannot take these now, so they must not keep the answer from being read.
+            consumer.unbuffer_all(link);
+            link.steps.insert(Step::Inspect((key, id)));
+        } else {
+            self.explain_cancel(id, Some(0), link);
+        }
+    }
+
+    /// `consumers` is how many the queue has, if that can be known. One that timed out still counts,
+    /// and a queue that is being deleted, or was declared again, has none.
+    pub(in crate::engine::channel) fn explain_cancel(
+        &mut self,
+        id: u64,
+        consumers: Option<u32>,
+        link: &mut Link,
+    ) {
+        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
+        let (kind, why) = match consumers {
+            Some(0) => (ErrorKind::ConsumerCancelled, DELETED.to_owned()),
+            Some(_) => (ErrorKind::AckTimeout, TIMED_OUT.to_owned()),
+            None => (ErrorKind::ConsumerCancelled, format!("{TIMED_OUT}, or {DELETED}")),
+        };
+        let queue = &consumer.options.queue;
+        let cause =
+            Error::new(kind, format!("the broker cancelled the consumer of {queue:?}: {why}"));
+        link.warn(&cause);
+        if matches!(consumer.demand, Demand::Wanted) && !consumer.options.resubscribe {
+            consumer.demand = Demand::Failed(Some(cause.clone()));
+        }
+        // It gets a cancel in turn, never a cancel-ok: before 4.3 that closes the connection, and
+        // from 4.3 the tag stays taken until one of the two comes.
+        consumer.state = State::Cancelling;
+        self.consumers.to_cancel.insert(id);
+        link.wake_task(&mut consumer.waker);
+        consumer.stream.iter_mut().for_each(|position| position.restart());
+        // What it holds of a deleted queue exists nowhere else, so the user still gets that.
+        if consumers != Some(0) {
+            consumer.state = State::TimedOut;
+            consumer.withhold_unsettled(link);
+            // The cancel goes first if it can, or the broker would hand these straight back.
+            self.advance(link);
+            self.release_unseen(id, link);
+            self.take_back(id, link);
+            if self.transaction.has_work() {
+                self.break_transaction(&cause);
+            }
+        }
+    }
+
+    /// The stream that a consumer reads is a new one with the same name.
+    pub(in crate::engine::channel) fn restart_stream(&mut self, id: u64, link: &mut Link) {
+        let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
+        consumer.stream.iter_mut().for_each(|position| position.restart());
+        if consumer.state == State::Active {
+            consumer.state = State::TimedOut;
+            self.consumers.to_cancel.insert(id);
+            self.advance(link);
+        }
+    }
+}
