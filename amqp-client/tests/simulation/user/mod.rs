@@ -43,6 +43,7 @@ enum Step {
     CloseChannel,
     Publish,
     Flood,
+    Batch,
     AwaitReceipt,
     WaitForConfirms,
     Commit,
@@ -62,7 +63,7 @@ enum Step {
     CloseConnection,
 }
 
-const WEIGHTS: [(Step, usize); 24] = {
+const WEIGHTS: [(Step, usize); 25] = {
     use Step::*;
     [
         (Open, 4),
@@ -72,6 +73,7 @@ const WEIGHTS: [(Step, usize); 24] = {
         (CloseChannel, 2),
         (Publish, 20),
         (Flood, 2),
+        (Batch, 3),
         (AwaitReceipt, 6),
         (WaitForConfirms, 8),
         (Commit, 10),
@@ -138,6 +140,7 @@ impl User {
                 Step::CloseChannel => self.close_channel(task, &handle).await,
                 Step::Publish => self.publish_some(task, &handle, 1 + self.world.below(3)).await,
                 Step::Flood => self.publish_some(task, &handle, 40).await,
+                Step::Batch => self.publish_batch(task, &handle).await,
                 Step::AwaitReceipt => self.await_held_receipt(task).await,
                 Step::WaitForConfirms => self.wait_for_confirms(task, &handle).await,
                 Step::Commit => drop(self.commit(task, &handle).await),

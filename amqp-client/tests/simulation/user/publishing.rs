@@ -122,6 +122,24 @@ impl User {
         Some(receipt.map(|receipt| HeldReceipt { id, receipt, deadline, channel: info.clone() }))
     }
 
+    pub(super) async fn publish_batch(&self, task: usize, handle: &Handle) {
+        let AnyChannel::Confirms(publisher) = &handle.channel else { return };
+        let drafts: Vec<_> = (0..5).map(|_| self.draft(handle, self.world.one_in(5))).collect();
+        drafts.iter().for_each(|draft| self.note_offered(&handle.info, draft.id, draft.key));
+        let ids: Vec<_> = drafts.iter().map(|draft| draft.id).collect();
+        let batch = drafts.into_iter().map(|draft| (draft.exchange, draft.key, draft.message));
+        // Each message can wait for room, and the last for its verdict too.
+        let deadline = Instant::now() + 6 * self.world.settings.request_timeout;
+        let what = format!("task {task}: publish {ids:?} on {handle}");
+        let outcome = self.call_until(deadline, what, publisher.publish_batch(batch)).await;
+        let Some(outcome) = outcome else { return };
+        let failures = outcome.as_ref().map_or_else(|error| error.failures(), |()| &[]);
+        for (index, id) in ids.into_iter().enumerate() {
+            let failure = failures.iter().find(|(failed, _)| *failed == index);
+            self.check_verdict(&handle.info, id, &failure.map_or(Ok(()), |(_, e)| Err(e.clone())));
+        }
+    }
+
     fn note_offered(&self, info: &ChannelInfo, id: u64, key: &str) {
         let mut publishing = self.publishing.borrow_mut();
         if !STABLE.contains(&key) {
