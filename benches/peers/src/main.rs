@@ -6,6 +6,7 @@ mod floor;
 mod plan;
 mod report;
 mod runner;
+mod scaling;
 mod workloads;
 
 use std::process::ExitCode;
@@ -41,11 +42,18 @@ fn main() -> Result<ExitCode> {
     }
     let rows: Vec<_> =
         plan::ROWS.iter().enumerate().filter(|(_, row)| row.name.contains(filter)).collect();
-    ensure!(!rows.is_empty(), "no row's name contains {filter:?}");
+    let own_rows: Vec<_> = scaling::ROWS.iter().filter(|row| row.name.contains(filter)).collect();
+    ensure!(rows.len() + own_rows.len() > 0, "no row's name contains {filter:?}");
 
     let (mut bench, mut missed) = (runner::Bench::new(runs)?, Vec::new());
     for (index, row) in rows {
         if !report::print(row, &bench.measure(index, row)?) {
+            missed.push(row.name);
+        }
+    }
+    drop(bench);
+    for row in own_rows {
+        if !scaling::measure(row, runs)? {
             missed.push(row.name);
         }
     }
