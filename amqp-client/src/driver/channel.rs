@@ -101,8 +101,8 @@ impl SharedChannel {
 
     /// Returns the number of the receipt, in confirm mode.
     #[inline]
-    pub async fn publish(&self, mut envelope: Envelope<'_>) -> Result<u64> {
-        match self.with(|channel, link| channel.try_publish(&mut envelope, link)) {
+    pub async fn publish(&self, envelope: &mut Envelope<'_>) -> Result<u64> {
+        match self.with(|channel, link| channel.try_publish(envelope, link)) {
             Some(Ok(receipt)) => Ok(receipt),
             // Boxed, so that the future of the usual case stays small.
             first => Box::pin(self.publish_later(envelope, first)).await,
@@ -111,20 +111,20 @@ impl SharedChannel {
 
     async fn publish_later(
         &self,
-        mut envelope: Envelope<'_>,
+        envelope: &mut Envelope<'_>,
         first: Option<Result<u64>>,
     ) -> Result<u64> {
         if let Some(failed) = first {
             yield_once().await;
             return failed;
         }
-        let id = self.update(|channel, link| channel.join_line(&envelope, link));
+        let id = self.update(|channel, link| channel.join_line(envelope, link));
         let _leaving = OnDrop(Some(|| self.update(|channel, link| channel.leave_line(id, link))));
         // Those that were granted room earlier have yet to run.
         if self.with(|channel, _| channel.is_granted(id)) {
             yield_once().await;
         }
-        let publish = |c: &mut Channel, link: &mut Link| c.publish_in_turn(id, &mut envelope, link);
+        let publish = |c: &mut Channel, link: &mut Link| c.publish_in_turn(id, envelope, link);
         self.wait_in_time("waiting for room to publish", Topic::Room(id), publish).await
     }
 

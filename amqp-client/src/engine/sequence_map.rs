@@ -51,7 +51,8 @@ impl<T> SequenceMap<T> {
 
     #[inline]
     pub fn remove(&mut self, key: u64) -> Option<T> {
-        let value = self.slot(key)?.take()?;
+        let is_first = self.first_key() == Some(key);
+        let value = if is_first { self.entries.pop_front()?.1 } else { self.slot(key)?.take() }?;
         self.len -= 1;
         while let Some((_, None)) = self.entries.front() {
             self.entries.pop_front();

@@ -47,7 +47,7 @@ impl Channel {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.shared.publish(self.envelope(&exchange, &routing_key, message)).await.map(drop)
+        self.shared.publish(&mut self.envelope(&exchange, &routing_key, message)).await.map(drop)
     }
 }
 
@@ -75,7 +75,8 @@ impl Publisher {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<Receipt> {
-        let number = self.shared.publish(self.envelope(&exchange, &routing_key, message)).await?;
+        let number =
+            self.shared.publish(&mut self.envelope(&exchange, &routing_key, message)).await?;
         Ok(Receipt::new(self.shared.clone(), number))
     }
 
@@ -163,7 +164,7 @@ impl TxChannel {
         routing_key: impl AsRef<[u8]>,
         message: impl Into<Message>,
     ) -> Result<()> {
-        self.shared.publish(self.envelope(&exchange, &routing_key, message)).await.map(drop)
+        self.shared.publish(&mut self.envelope(&exchange, &routing_key, message)).await.map(drop)
     }
 
     /// Applies the transaction and starts the next.

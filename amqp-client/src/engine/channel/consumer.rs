@@ -136,7 +136,7 @@ impl Consumer {
     }
 
     /// `is_limited` says that it need not count towards the buffer.
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         message: Result<Message>,
