@@ -3,6 +3,7 @@
 //! The client has one thread to itself, and only that is timed. The test broker runs on others, over
 //! memory, so that no system call hides the client's own cost.
 
+use amqp_client::protocol::exchange::Delete;
 use amqp_client::testing::TestBroker;
 use amqp_client::*;
 use anyhow::{Context, Result, ensure};
@@ -102,7 +103,13 @@ async fn run(work: Work, config: Config, size: u16) -> Result<f64> {
                 for name in names {
                     match work {
                         Work::Forget => connection.forget(&TopologyItem::Exchange(name)),
-                        _ => channel.delete_exchange(&name).await?,
+                        // Waiting for each reply would time the waking of the thread instead.
+                        _ => {
+                            let (exchange, no_wait) = (name.into(), true);
+                            channel
+                                .send(Delete { exchange, no_wait, ..Default::default() })
+                                .await?;
+                        }
                     }
                 }
                 Ok(())
