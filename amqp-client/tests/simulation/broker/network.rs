@@ -31,6 +31,8 @@ pub struct Network {
     pub doomed_links: usize,
     pub refuse_logins_until: Option<Instant>,
     pub links: usize,
+    /// The latest attempt to connect failed, so the client knows that it has no link.
+    pub is_down: bool,
     /// The attempts to connect since the client last said that it had recovered.
     pub dials: u32,
     /// The bytes of the bodies that the client has accepted, less those that its link has taken.
@@ -47,6 +49,7 @@ impl Network {
             doomed_links: 0,
             refuse_logins_until: None,
             links: 0,
+            is_down: false,
             dials: 0,
             backlog: 0,
         }
@@ -56,14 +59,14 @@ impl Network {
 pub fn dial(world: &World) -> io::Result<DuplexStream> {
     let mut state = world.state();
     let network = &mut state.network;
-    (network.dials, network.backlog) = (network.dials + 1, 0);
+    (network.dials, network.backlog, network.is_down) = (network.dials + 1, 0, true);
     let (client, ours) = tokio::io::duplex(network.capacity);
     if network.refuse_logins_until.is_some_and(|until| Instant::now() < until) {
         tokio::spawn(refuse_login(ours));
         return Ok(client);
     }
     let (broker, link) = (world.broker.open_stream()?, network.links);
-    network.links += 1;
+    (network.links, network.is_down) = (link + 1, false);
     if network.doomed_links > 0 {
         network.doomed_links -= 1;
         state.network.cut_after = Some(state.rng.usize(450..900));

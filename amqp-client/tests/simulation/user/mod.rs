@@ -25,6 +25,8 @@ pub struct User {
     /// How likely each step is. Each seed leaves some out, so that others meet more often.
     steps: Vec<Step>,
     cancel_one_in: usize,
+    /// It sends nothing that could be lost.
+    is_quiet: bool,
     /// Recovery has said that the user leaves it no channel to work on.
     lacks_a_channel: Cell<bool>,
     /// What any task may pick up.
@@ -96,7 +98,14 @@ const WEIGHTS: [(Step, usize); 25] = {
 
 impl User {
     pub fn start(world: &World, connection: Connection, operator: Rc<Operator>) -> Rc<Self> {
+        let is_quiet = world.one_in(10);
         let is_kept = |step: &Step| match step {
+            Step::Publish | Step::Flood | Step::Batch | Step::NoWait | Step::Refused
+                if is_quiet =>
+            {
+                false
+            }
+            Step::CloseChannel | Step::CloseConnection if is_quiet => false,
             Step::Sleep => true,
             Step::CloseConnection => world.one_in(10),
             Step::Refused | Step::CloseChannel | Step::LongSleep => world.one_in(3),
@@ -109,6 +118,7 @@ impl User {
             connection,
             steps: kept.flat_map(|(step, weight)| [step].repeat(weight)).collect(),
             cancel_one_in: world.pick(&[4, 20, usize::MAX]),
+            is_quiet,
             lacks_a_channel: Cell::default(),
             handles: RefCell::default(),
             channels: RefCell::default(),

@@ -137,6 +137,15 @@ impl User {
             }
         };
         tokio::select! { biased; () = checking => {}, () = self.keep_up(3600 * SECOND, |_| ()) => {} }
+        if self.is_quiet && world.state().record.deliveries.is_empty() {
+            self.consuming.borrow_mut().connection_closing = true;
+            let closed = self.connection.close().await;
+            world.check(
+                closed.is_ok(),
+                "close fails only if something may be lost",
+                format_args!("{closed:?}"),
+            );
+        }
     }
 
     async fn check_consumers_work(&self) {

@@ -50,7 +50,15 @@ impl User {
         book.borrow_mut().commits += 1;
         let first_offered = std::mem::take(&mut book.borrow_mut().never_offered);
         let commits = book.borrow().commits;
+        let outage =
+            || Some(self.world.state()).filter(|s| s.network.is_down).map(|s| s.network.links);
+        let outage_before = outage();
         let outcome = self.call(format!("task {task}: commit on {handle}"), channel.commit()).await;
+        let is_unknown = matches!(&outcome, Some(Err(e)) if e.kind() == ErrorKind::OutcomeUnknown);
+        let may_be_sent = outage_before.is_none() || outage() != outage_before;
+        // A clone also hears of an earlier commit that had its publishes.
+        let holds = !is_unknown || may_be_sent || book.borrow().commits > 1;
+        self.world.check(holds, "a commit that was not sent is not unknown", handle);
 
         let (mut book, mut state) = (book.borrow_mut(), self.world.state());
         book.end_call();
