@@ -1,6 +1,7 @@
 //! Publishing, which is what differs between the modes of a channel.
 
 use std::collections::VecDeque;
+use std::future::poll_fn;
 
 use amqp_protocol::{AnyMethod, Method, tx};
 
@@ -104,7 +105,7 @@ impl Publisher {
         batch: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>, impl Into<Message>)>,
     ) -> Result<()> {
         let (mut batch, mut receipts) = (batch.into_iter().enumerate(), VecDeque::new());
-        let (mut failures, mut size) = (Vec::new(), 0);
+        let (mut failures, mut failed_receipts, mut size) = (Vec::new(), Vec::new(), 0);
         loop {
             while receipts.len() < MAX_RECEIPTS
                 && let Some((index, (exchange, key, message))) = batch.next()
@@ -125,9 +126,14 @@ impl Publisher {
                     }
                 }
             }
-            let Some((index, receipt)) = receipts.pop_front() else { break };
-            failures.extend(receipt.await.err().map(|error| (index, error)));
+            let Some((index, mut receipt)) = receipts.pop_front() else { break };
+            if let Err(error) = poll_fn(|cx| receipt.poll_verdict(cx)).await {
+                failures.push((index, error));
+                failed_receipts.push(receipt);
+            }
         }
+        // Only now, since a batch that is dropped tells the user nothing.
+        failed_receipts.iter().for_each(Receipt::mark_heard);
         failures.sort_by_key(|(index, _)| *index);
         Error::of_batch(size, failures).map_or(Ok(()), Err)
     }
@@ -180,10 +186,14 @@ impl TxChannel {
         let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());
         let outcome = self.end_transaction(tx::Commit.into()).await;
         let earlier = self.shared.with(|channel, _| channel.accounts.report(account, start));
-        outcome.and(earlier.map_err(|(lost, _)| match was_empty {
+        let outcome = outcome.and(earlier.map_err(|(lost, _)| match was_empty {
             true => lost,
             false => lost.leaving_unknown("what this clone published before its last outage"),
-        }))
+        }));
+        if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::OutcomeUnknown) {
+            self.shared.with(|channel, _| channel.confirms.mark_heard(0));
+        }
+        outcome
     }
 
     /// Discards the transaction and starts the next. The deliveries settled in it are requeued.

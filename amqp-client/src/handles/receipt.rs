@@ -27,7 +27,7 @@ use crate::error::Result;
 pub struct Receipt {
     shared: Arc<SharedChannel>,
     number: u64,
-    decided: bool,
+    is_confirmed: bool,
     published: Instant,
     /// Made only if there is any waiting to do.
     deadline: Option<Pin<Box<Sleep>>>,
@@ -36,20 +36,18 @@ pub struct Receipt {
 impl Receipt {
     #[inline]
     pub(super) fn new(shared: Arc<SharedChannel>, number: u64) -> Self {
-        Self { shared, number, decided: false, published: Instant::now(), deadline: None }
+        Self { shared, number, is_confirmed: false, published: Instant::now(), deadline: None }
     }
-}
 
-impl Future for Receipt {
-    type Output = Result<()>;
-
+    /// Until [`mark_heard`](Self::mark_heard), a failure still counts as one that the user was not
+    /// told of.
     #[inline]
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let Self { shared, number, decided, published, deadline } = self.get_mut();
+    pub(super) fn poll_verdict(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
+        let Self { shared, number, is_confirmed, published, deadline } = self;
         if let Poll::Ready(verdict) =
             shared.with(|channel, _| channel.confirms.poll_receipt(*number, cx.waker()))
         {
-            *decided = true;
+            *is_confirmed = verdict.is_ok();
             return Poll::Ready(verdict);
         }
         let limit = shared.connection.request_timeout;
@@ -58,12 +56,25 @@ impl Future for Receipt {
         let late = shared.connection.timed_out(limit, "waiting for its confirm");
         Poll::Ready(Err(late.leaving_unknown("the publish")))
     }
+
+    pub(super) fn mark_heard(&self) {
+        self.shared.with(|channel, _| channel.confirms.mark_heard(self.number));
+    }
+}
+
+impl Future for Receipt {
+    type Output = Result<()>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<()>> {
+        self.poll_verdict(cx).map(|verdict| verdict.inspect_err(|_| self.mark_heard()))
+    }
 }
 
 impl Drop for Receipt {
     #[inline]
     fn drop(&mut self) {
-        if !self.decided {
+        if !self.is_confirmed {
             self.shared.with(|channel, _| channel.confirms.drop_receipt(self.number));
         }
     }

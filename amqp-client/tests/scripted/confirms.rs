@@ -162,3 +162,41 @@ async fn an_unread_stream_of_returns_says_what_it_missed() {
     crate::support::says(&returns.next().await.unwrap().unwrap_err(), "6 returned messages");
     assert_eq!(returns.next().await.unwrap().unwrap().body(), "a");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_batch_that_is_dropped_has_told_nobody_of_its_failures() {
+    let (publisher, mut peer, _) = publish_all([]).await;
+    let answering = async {
+        peer.heard().await;
+        peer.send(1, basic::Nack { delivery_tag: 1, ..Default::default() }).await;
+        peer.heard().await;
+    };
+    tokio::select! {
+        _ = publisher.publish_batch([("", "", "a"), ("", "", "b")]) => unreachable!(),
+        () = answering => peer.send(1, ack(2, false)).await,
+    }
+    assert_eq!(peer.serve(publisher.close()).await.unwrap_err().kind(), Nacked);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_publish_that_is_kept_and_not_polled_holds_nobody_up_for_long() {
+    let connection = testing::TestBroker::new().connect().await.unwrap();
+    let publisher = connection.publisher().max_unconfirmed(1).await.unwrap();
+    let (publish, started) = (|| publisher.publish("", "", ""), tokio::time::Instant::now());
+    let (first, mut parked) = (publish().await.unwrap(), Box::pin(publish()));
+    assert!(poll_at_most(1, &mut parked).await.is_none());
+    first.await.unwrap();
+    publish().await.unwrap().await.unwrap();
+    assert!(started.elapsed() <= 2 * crate::SECOND);
+    parked.await.unwrap().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn close_reports_a_commit_that_was_dropped_and_then_lost() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let channel = peer.serve(connection.tx_channel()).await.unwrap();
+    channel.publish("", "", "m").await.unwrap();
+    tokio::select! { _ = channel.commit() => unreachable!(), _ = peer.heard() => drop(peer) }
+    channel.closed().await;
+    assert_eq!(channel.close().await.unwrap_err().kind(), OutcomeUnknown);
+}

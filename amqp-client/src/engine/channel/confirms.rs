@@ -87,11 +87,14 @@ impl Confirms {
             return Poll::Pending;
         }
         Poll::Ready(match self.receipts.remove(number) {
-            Some(Receipt::Decided(verdict)) => {
-                verdict.inspect_err(|_| _ = self.unheard.remove(&number))
-            }
+            Some(Receipt::Decided(verdict)) => verdict,
             _ => Err(Error::invalid("the receipt was polled again after its verdict")),
         })
+    }
+
+    /// The user has been given this receipt's failure. Zero stands for those that have no receipt.
+    pub fn mark_heard(&mut self, number: u64) {
+        self.unheard.remove(&number);
     }
 
     pub fn drop_receipt(&mut self, number: u64) {
@@ -101,13 +104,13 @@ impl Confirms {
         }
     }
 
-    fn keep_for_close(&mut self, failure: Error) {
+    pub(super) fn keep_for_close(&mut self, failure: Error) {
         self.unheard.entry(0).or_insert(failure);
     }
 
     pub(super) fn unheard(&self) -> Option<Error> {
         let first = self.unheard.values().next()?;
-        Some(first.causing(first.kind(), "a publish whose receipt was not awaited failed"))
+        Some(first.causing(first.kind(), "a publish or a commit that was not awaited failed"))
     }
 
     pub(super) fn trim(&mut self) {

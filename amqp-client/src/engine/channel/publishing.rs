@@ -7,8 +7,10 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
 use amqp_protocol::basic;
+use tokio::time::Instant;
 
 use super::confirms::Kept;
 use super::state::{Demand, State};
@@ -23,6 +25,10 @@ const YIELD_EVERY: usize = 256 << 10;
 /// The bytes that a channel may write in one turn. With one message a turn, small ones would spend
 /// most of their time changing tasks.
 const TURN: usize = 32 << 10;
+/// A future that is kept but not polled holds its room, and so all behind it, for about this long.
+const GRANT_LASTS: Duration = Duration::from_millis(500);
+/// Unlike a consumer's timer, or the channel's own.
+const GRANT_TIMER: u64 = u64::MAX;
 
 static NO_PROPERTIES: LazyLock<basic::Properties<'static>> = LazyLock::new(basic::Properties::new);
 
@@ -41,6 +47,8 @@ pub(super) struct Publishers {
     waiting: BTreeMap<u64, usize>,
     /// Those that may go ahead, each with the room that it holds.
     granted: BTreeMap<u64, usize>,
+    /// When these grants lapse, unless they have been used.
+    lapsing: Option<(Instant, Vec<u64>)>,
     /// What is left of the channel's turn, until the next write.
     allowance: usize,
     is_in_line: bool,
@@ -103,10 +111,43 @@ impl Channel {
             return Some(Err(error));
         }
         let number = self.number_to_publish_on()?;
-        self.publishers.allowance += self.publishers.granted.remove(&id)?;
+        let Some(room) = self.publishers.granted.remove(&id) else {
+            return self.rejoin_if_lapsed(id, envelope, link);
+        };
+        self.publishers.allowance += room;
         link.before_write.push(self.key);
         link.wake_driver();
         Some(self.publish(number, envelope, link))
+    }
+
+    fn rejoin_if_lapsed(
+        &mut self,
+        id: u64,
+        envelope: &mut Envelope<'_>,
+        link: &mut Link,
+    ) -> Option<Result<u64>> {
+        if self.publishers.waiting.contains_key(&id) {
+            return None;
+        }
+        self.try_publish(envelope, link).or_else(|| {
+            self.publishers.waiting.insert(id, envelope.message.weight());
+            self.ask_for_room(link);
+            link.wake_driver();
+            None
+        })
+    }
+
+    /// Takes back the grants that have gone unused since the last look, and sets the next.
+    pub(super) fn lapse_grants(&mut self, link: &mut Link) {
+        let Publishers { granted, lapsing, .. } = &mut self.publishers;
+        for id in lapsing.take_if(|(due, _)| *due <= link.now).into_iter().flat_map(|(_, ids)| ids)
+        {
+            link.promised -= granted.remove(&id).unwrap_or(0);
+        }
+        if lapsing.is_none() && !granted.is_empty() {
+            *lapsing = Some((link.now + GRANT_LASTS, granted.keys().copied().collect()));
+            link.set_timer(link.now + GRANT_LASTS, self.key, GRANT_TIMER);
+        }
     }
 
     pub fn leave_line(&mut self, id: u64, link: &mut Link) {
@@ -161,6 +202,7 @@ impl Channel {
             self.publishers.granted.insert(id, room);
             (link.promised, left) = (link.promised + room, left.saturating_sub(room));
         }
+        self.lapse_grants(link);
         self.ask_for_room(link);
     }
 
@@ -204,7 +246,7 @@ impl Channel {
         publishers.give_back_allowance(link);
         link.promised -= publishers.granted.values().sum::<usize>();
         publishers.waiting.append(&mut publishers.granted);
-        publishers.paused = false;
+        (publishers.paused, publishers.lapsing) = (false, None);
         self.interrupt_confirms(cause, comes_back, link);
     }
 }

@@ -85,6 +85,7 @@ impl Channel {
             self.open(link);
         }
         self.refuse_broken_commits(link);
+        self.lapse_grants(link);
         let Some(number) = self.open_number().filter(|_| !self.requests.is_ending_transaction())
         else {
             return;

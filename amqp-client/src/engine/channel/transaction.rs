@@ -146,7 +146,9 @@ impl Channel {
 
     pub(super) fn interrupt_transaction(&mut self, cause: &Error) {
         for account in mem::take(&mut self.transaction.committing) {
-            self.accounts.record(account, &cause.leaving_unknown("the commit"));
+            let unknown = cause.leaving_unknown("the commit");
+            self.accounts.record(account, &unknown);
+            self.confirms.keep_for_close(unknown);
         }
         self.transaction.settled.clear();
         let settled_since = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());

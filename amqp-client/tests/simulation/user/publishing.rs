@@ -132,7 +132,12 @@ impl User {
         let deadline = Instant::now() + 6 * self.world.settings.request_timeout;
         let what = format!("task {task}: publish {ids:?} on {handle}");
         let outcome = self.call_until(deadline, what, publisher.publish_batch(batch)).await;
-        let Some(outcome) = outcome else { return };
+        let Some(outcome) = outcome else {
+            // Those that it had sent are for `close` to answer for.
+            let arrived = &self.world.state().record.arrived;
+            let sent = ids.into_iter().filter(|id| arrived.contains(id));
+            return handle.info.vouched_for.borrow_mut().extend(sent);
+        };
         let failures = outcome.as_ref().map_or_else(|error| error.failures(), |()| &[]);
         for (index, id) in ids.into_iter().enumerate() {
             let failure = failures.iter().find(|(failed, _)| *failed == index);
