@@ -11,6 +11,7 @@ use std::mem;
 use amqp_protocol::{AnyMethod, FieldTable, Method, ReplyCode, basic, queue};
 use tokio::time::Instant;
 
+use super::phase::Phase;
 use super::topology::{Entry, Node};
 use super::{Channel, ChannelOptions, ConnectionEvent, Engine, Key, dialect};
 use crate::config::Retry;
@@ -218,6 +219,9 @@ impl Engine {
             (Step::Declare(_), Ok(_)) => {}
             (Step::Declare(entry), Err(cause)) => {
                 if self.retry_later(entry, &cause) && request.info().id == queue::Declare::INFO.id {
+                    if !round.unavailable.contains_key(&node) {
+                        self.presume_locked(&cause, round);
+                    }
                     round.unavailable.insert(node, cause);
                 }
             }
@@ -230,6 +234,27 @@ impl Engine {
                 self.change(*key, |channel, link| {
                     channel.on_step(*id, &step, reply.map(count), link)
                 });
+            }
+        }
+    }
+
+    /// Our old connection holds all its exclusive queues or none. Each refusal takes two round trips
+    /// in which the whole connection waits, so after a few the rest are left to the backlog.
+    fn presume_locked(&self, cause: &Error, round: &mut Round) {
+        let is_locked = cause.code() == Some(ReplyCode::RESOURCE_LOCKED);
+        if is_locked
+            && round.unavailable.len() >= 2
+            && matches!(self.link.phase, Phase::Replaying(_))
+        {
+            let what = "not tried yet, as other exclusive queues are locked";
+            let cause = cause.causing(cause.kind(), what);
+            for step in &self.link.steps {
+                if let Step::Declare(entry @ Entry::Node(node @ Node::Queue(name))) = step
+                    && self.link.topology.declaration(name).is_some_and(|queue| queue.exclusive)
+                    && !self.link.topology.is_server_named(entry)
+                {
+                    round.unavailable.insert(node.clone(), cause.clone());
+                }
             }
         }
     }

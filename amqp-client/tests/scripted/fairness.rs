@@ -109,3 +109,28 @@ async fn recovery_takes_no_more_round_trips_for_more_queues() {
     }
     assert!(round_trips[0] == round_trips[1] && round_trips[0] < 10, "{round_trips:?}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn many_locked_queues_hold_up_recovery_no_longer_than_a_few() {
+    let broker = TestBroker::new();
+    let connection = Connection::connect(slow_link(&broker, SECOND)).await.unwrap();
+    let (channel, mut consumers) = (connection.channel().await.unwrap(), Vec::new());
+    let queues = || (0..100).map(|number| Queue::exclusive(&number.to_string()));
+    for queue in queues() {
+        let queue = channel.declare_queue(queue).await.unwrap();
+        consumers.push(channel.consume(&queue).await.unwrap());
+    }
+    let (mut events, started) = (connection.events(), Instant::now());
+    broker.drop_connections();
+    let holder = broker.connect().await.unwrap().channel().await.unwrap();
+    for queue in queues() {
+        holder.declare_queue(queue).await.unwrap();
+    }
+    recovered(&mut events).await;
+    let round_trips = started.elapsed().as_secs() / 2;
+    assert!(round_trips < 20, "{round_trips}");
+
+    drop(holder);
+    sleep(60 * SECOND).await;
+    assert!(consumers.iter().all(Consumer::is_active));
+}
