@@ -11,6 +11,8 @@ crate::on_both_brokers!(
     rabbitmq_since_4_3:
     a_late_ack_settles_nothing,
     the_error_names_the_timeout_and_all_goes_back_uncounted,
+    timeouts_in_quick_succession_leave_the_channel_open,
+    timeouts_do_not_refill_a_no_ack_consumers_buffer,
     a_deleted_queue_is_no_timeout,
     a_timeout_aborts_the_open_transaction,
     a_fetched_message_times_out_with_its_channel,
@@ -65,6 +67,37 @@ async fn the_error_names_the_timeout_and_all_goes_back_uncounted(broker: Broker)
         let counts = (message.acquired_count(), message.delivery_count());
         assert_eq!((message.text().unwrap(), counts), (body, (Some(1), None)));
     }
+}
+
+async fn timeouts_in_quick_succession_leave_the_channel_open(broker: Broker) {
+    let (publisher, name) = impatient(&broker, &[]).await;
+    let channel = broker.publisher().await;
+    let mut consumers = Vec::new();
+    for _ in 0..5 {
+        consumers.push(channel.consume(&name).await.unwrap());
+    }
+    for _ in 0..300 {
+        put(&publisher, "", &name, "m").await;
+    }
+    for consumer in &mut consumers {
+        let mut held = Vec::new();
+        while let Ok(delivery) = consumer.next().await.unwrap() {
+            held.push(delivery);
+        }
+        consumer.cancel().await.unwrap();
+    }
+    channel.inspect_queue(&name).await.unwrap();
+}
+
+async fn timeouts_do_not_refill_a_no_ack_consumers_buffer(broker: Broker) {
+    let (publisher, name) = impatient(&broker, &[]).await;
+    publisher.publish_batch((0..100).map(|_| ("", &name, vec![0; 10_000]))).await.unwrap();
+    let connection = Connection::connect(broker.config().delivery_buffer(200_000)).await.unwrap();
+    let channel = connection.channel().await.unwrap();
+    let _stalled = channel.consume(&name).no_ack().prefetch(1).resubscribe().await.unwrap();
+    // Two timeouts pass.
+    assert!(tokio::time::timeout(Duration::from_secs(6), channel.closed()).await.is_err());
+    assert!(publisher.inspect_queue(&name).await.unwrap().message_count() > 70);
 }
 
 async fn a_deleted_queue_is_no_timeout(broker: Broker) {

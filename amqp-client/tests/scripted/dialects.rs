@@ -93,14 +93,9 @@ async fn a_cancel_that_cannot_be_explained_is_taken_for_a_timeout() {
     says(&error, "consumer timeout, or the queue was deleted");
     assert_eq!(held.ack().unwrap(), SettleOutcome::Stale);
     let cancel = Method::from(basic::Cancel { consumer_tag: "c".into(), no_wait: false });
-    assert_eq!(
-        peer.heard().await,
-        [
-            channel::CloseOk.into(),
-            cancel,
-            basic::Nack { delivery_tag: 2, multiple: true, requeue: true }.into()
-        ]
-    );
+    let both = basic::Nack { delivery_tag: 2, multiple: true, requeue: true };
+    assert_eq!(peer.heard().await, [channel::CloseOk.into(), both.into()]);
+    assert_eq!(peer.expect("basic.cancel").await, cancel);
     peer.write(&delivery(1, "c", 3, b"")).await;
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
     assert_eq!(peer.heard().await, [release(3)]);

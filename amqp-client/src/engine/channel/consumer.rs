@@ -166,7 +166,7 @@ impl Consumer {
         if self.settler == Settler::Client { &mut link.acked_ahead } else { &mut link.unlimited }
     }
 
-    /// Stops its deliveries from counting towards the buffer, so that they cannot pause reading.
+    /// Stops its deliveries from counting towards the buffer.
     pub fn unbuffer_all(&mut self, link: &mut Link) {
         let weight = self.inbox.iter_mut().map(|received| mem::take(&mut received.weight)).sum();
         self.unbuffer(weight, link);

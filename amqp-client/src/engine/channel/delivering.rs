@@ -65,7 +65,9 @@ impl Channel {
         let block = Some(&mut consumer.block);
         let message = Message::received(block, route, deliver.redelivered, properties, body);
         let is_abandoned = matches!(consumer.demand, Demand::Abandoned);
-        let is_unwanted = is_abandoned || is_closing || consumer.state == State::TimedOut;
+        let is_unwanted = is_abandoned
+            || is_closing
+            || matches!(consumer.state, State::Releasing(_) | State::TimedOut);
         let stream_offset = consumer.stream.as_ref().and_then(|_| message.stream_offset());
         let position = consumer.stream.as_mut().zip(stream_offset).filter(|_| !is_unwanted);
         let is_new_stream = position.is_some_and(|(position, offset)| !position.advance_to(offset));

@@ -1,11 +1,16 @@
 //! A consumer that the broker cancels: why it did, and what becomes of its deliveries.
 
+use std::time::Duration;
+
 use super::{Demand, State};
 use crate::engine::channel::consumer::Settler;
 use crate::engine::channel::{Channel, Link};
 use crate::engine::recovery::Step;
 use crate::error::{Error, ErrorKind};
 
+/// A timeout that RabbitMQ reports after it has our cancel closes the channel. So all is released
+/// first, and the queue gets this long to stop those timers. What it hands back has new ones.
+const PAUSE_BEFORE_CANCEL: Duration = Duration::from_millis(100);
 const DELETED: &str = "the queue was deleted or is unavailable";
 const TIMED_OUT: &str = "a delivery stayed unsettled past the consumer timeout";
 
@@ -21,7 +26,9 @@ impl Channel {
             // Our own cancel waits: once the broker has it, a further timeout closes the channel.
             consumer.state = State::Suspended;
             // The user cannot take these now, so they must not keep the answer from being read.
-            consumer.unbuffer_all(link);
+            if consumer.settler == Settler::User {
+                consumer.unbuffer_all(link);
+            }
             link.steps.insert(Step::Inspect((key, id)));
         } else {
             self.explain_cancel(id, Some(0), link);
@@ -49,23 +56,32 @@ impl Channel {
         if matches!(consumer.demand, Demand::Wanted) && !consumer.options.resubscribe {
             consumer.demand = Demand::Failed(Some(cause.clone()));
         }
-        // It gets a cancel in turn, never a cancel-ok: before 4.3 that closes the connection, and
-        // from 4.3 the tag stays taken until one of the two comes.
-        consumer.state = State::Cancelling;
-        self.consumers.to_cancel.insert(id);
         link.wake_task(&mut consumer.waker);
         consumer.stream.iter_mut().for_each(|position| position.restart());
-        // What it holds of a deleted queue exists nowhere else, so the user still gets that.
-        if consumers != Some(0) {
+        // It gets a cancel in turn, never a cancel-ok: before 4.3 that closes the connection, and
+        // from 4.3 the tag stays taken until one of the two comes.
+        if consumers == Some(0) {
+            // What it holds of a deleted queue exists nowhere else, so the user still gets that.
+            consumer.state = State::Cancelling;
+            self.consumers.to_cancel.insert(id);
+            return;
+        }
+        consumer.state = State::Releasing(link.now + PAUSE_BEFORE_CANCEL);
+        link.set_timer(link.now + PAUSE_BEFORE_CANCEL, self.key, id);
+        consumer.withhold_unsettled(link);
+        self.release_unseen(id, link);
+        self.take_back(id, link);
+        if self.transaction.has_work() {
+            self.break_transaction(&cause);
+        }
+    }
+
+    pub(super) fn cancel_if_released(&mut self, id: u64, link: &Link) {
+        if let Some(consumer) = self.consumers.all.get_mut(&id)
+            && matches!(consumer.state, State::Releasing(until) if until <= link.now)
+        {
             consumer.state = State::TimedOut;
-            consumer.withhold_unsettled(link);
-            // The cancel goes first if it can, or the broker would hand these straight back.
-            self.advance(link);
-            self.release_unseen(id, link);
-            self.take_back(id, link);
-            if self.transaction.has_work() {
-                self.break_transaction(&cause);
-            }
+            self.consumers.to_cancel.insert(id);
         }
     }
 

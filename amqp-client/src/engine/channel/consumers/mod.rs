@@ -6,7 +6,7 @@
 //!    ▲  │ not yet                 ▲ new                │ by the broker        ▲      │
 //!    │  ▼                                              ▼                      │      │ if it
 //!   Waiting ◀── the channel is interrupted,         Suspended ── its queue is gone   │ resubscribes
-//!      ▲        in any state                           └─▶ TimedOut ── cancel-ok ────┤
+//!      ▲        in any state                           └─▶ Releasing ─▶ TimedOut ────┤
 //!      └─────────────────────────────────────────────────────────────────────────────┘
 //! ```
 
@@ -17,6 +17,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::mem;
 
 use amqp_protocol::{Encoder, Method, basic};
+use tokio::time::Instant;
 
 use super::consumer::{ConsumeOptions, Consumer, Settler};
 use super::{Channel, Link, Settlement};
@@ -34,7 +35,10 @@ pub(super) enum State {
     /// The broker's cancel gives no reason, so recovery is finding out. Nothing is handed out.
     Suspended,
     Cancelling,
-    /// As `Cancelling`, but the broker has taken some deliveries back, and does not say which.
+    /// The broker has taken some deliveries back, and does not say which. All were released, and
+    /// our cancel waits until this time.
+    Releasing(Instant),
+    /// As `Cancelling`, and what comes meanwhile is not handed out.
     TimedOut,
     Ended,
 }
@@ -243,7 +247,8 @@ impl Channel {
             }
             // Recovery does nothing for a connection that is closing.
             State::Suspended if link.is_closing() => self.explain_cancel(id, None, link),
-            State::Starting | State::Suspended | State::Cancelling | State::TimedOut => {}
+            State::Starting | State::Suspended | State::Releasing(_) => {}
+            State::Cancelling | State::TimedOut => {}
             State::Waiting | State::Probing | State::Queued | State::Ended => {
                 self.end_consumer(id, None, link);
             }
