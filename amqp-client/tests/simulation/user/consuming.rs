@@ -165,6 +165,14 @@ impl User {
         let limit = self.world.settings.delivery_buffer + (window + 1) * LARGEST_BODY;
         let holds = bytes <= limit + 2 * state.network.capacity || state.disturbed;
         state.check(holds, "delivery_buffer holds", format_args!("{tag}: {bytes}"));
+
+        // What the client has acked by itself stays with it, whatever the faults.
+        let (all, limit) = (state.record.deliveries.iter(), self.world.settings.max_message_size);
+        let own = all.filter(|d| d.consumer.as_deref() == Some(tag) && d.size <= limit);
+        let acked = own.filter(|d| d.sent == Some(Settlement::Ack) && !d.reached_user);
+        let bytes: usize = acked.map(|d| d.size).sum();
+        let holds = bytes <= self.world.settings.delivery_buffer + LARGEST_BODY;
+        state.check(holds, "delivery_buffer holds", format_args!("{tag}: {bytes} acked"));
     }
 
     /// Checks what `next` gave, and keeps it if it is a delivery for the user to settle.
