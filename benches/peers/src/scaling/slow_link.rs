@@ -34,7 +34,7 @@ pub async fn recovery(node: &Node, runs: usize) -> Result<Verdict> {
         for (shape, seconds) in [DIRECT, LONG].into_iter().zip(&mut seconds) {
             let started = Instant::now();
             relay.cut(shape);
-            let is_recovered = |event| matches!(event, ConnectionEvent::Recovered { .. });
+            let is_recovered = |event| matches!(event, ConnectionEvent::Recovered);
             while !is_recovered(events.next().await.context("it gave up")?) {}
             seconds.push(started.elapsed().as_secs_f64());
             ensure!(consumers.iter().all(Consumer::is_active), "a consumer is not back");
