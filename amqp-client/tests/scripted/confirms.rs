@@ -1,3 +1,5 @@
+use std::task::Poll;
+
 use amqp_client::ErrorKind::{Nacked, OutcomeUnknown, Returned};
 use amqp_client::protocol::{Method, MethodId, basic};
 use amqp_client::*;
@@ -180,15 +182,25 @@ async fn a_batch_that_is_dropped_has_told_nobody_of_its_failures() {
 
 #[tokio::test(start_paused = true)]
 async fn a_publish_that_is_kept_and_not_polled_holds_nobody_up_for_long() {
-    let connection = testing::TestBroker::new().connect().await.unwrap();
+    let broker = testing::TestBroker::new();
+    let connection = broker.connect().await.unwrap();
     let publisher = connection.publisher().max_unconfirmed(1).await.unwrap();
     let (publish, started) = (|| publisher.publish("", "", ""), tokio::time::Instant::now());
-    let (first, mut parked) = (publish().await.unwrap(), Box::pin(publish()));
-    assert!(poll_at_most(1, &mut parked).await.is_none());
+    let (first, mut parked) = (publish().await.unwrap(), [(); 20].map(|()| Box::pin(publish())));
+    for one in &mut parked {
+        assert!(std::future::poll_fn(|cx| Poll::Ready(one.as_mut().poll(cx).is_pending())).await);
+    }
     first.await.unwrap();
     publish().await.unwrap().await.unwrap();
     assert!(started.elapsed() <= 2 * crate::SECOND);
-    parked.await.unwrap().await.unwrap();
+    broker.stop();
+    let [one, ..] = parked;
+    let restarting = async {
+        tokio::time::sleep(crate::SECOND).await;
+        broker.restart();
+    };
+    tokio::time::sleep(crate::SECOND).await;
+    tokio::join!(one, restarting).0.unwrap().await.unwrap();
 }
 
 #[tokio::test(start_paused = true)]

@@ -110,11 +110,11 @@ impl Channel {
         if let Err(error) = self.check_open() {
             return Some(Err(error));
         }
-        let number = self.number_to_publish_on()?;
-        let Some(room) = self.publishers.granted.remove(&id) else {
+        if !self.is_granted(id) {
             return self.rejoin_if_lapsed(id, envelope, link);
-        };
-        self.publishers.allowance += room;
+        }
+        let number = self.number_to_publish_on()?;
+        self.publishers.allowance += self.publishers.granted.remove(&id)?;
         link.before_write.push(self.key);
         link.wake_driver();
         Some(self.publish(number, envelope, link))
@@ -139,10 +139,14 @@ impl Channel {
 
     /// Takes back the grants that have gone unused since the last look, and sets the next.
     pub(super) fn lapse_grants(&mut self, link: &mut Link) {
-        let Publishers { granted, lapsing, .. } = &mut self.publishers;
-        for id in lapsing.take_if(|(due, _)| *due <= link.now).into_iter().flat_map(|(_, ids)| ids)
+        let Publishers { waiting, granted, lapsing, .. } = &mut self.publishers;
+        if let Some((_, ids)) = lapsing.take_if(|(due, _)| *due <= link.now)
+            && let Some(room) = ids.iter().filter_map(|id| granted.remove(id)).reduce(|a, b| a + b)
         {
-            link.promised -= granted.remove(&id).unwrap_or(0);
+            // Those behind may not be polled either. The ones that are rejoin, in the same order.
+            link.promised -= room;
+            waiting.clear();
+            link.wake_all(self.key, Topic::Room(0)..=Topic::Room(u64::MAX));
         }
         if lapsing.is_none() && !granted.is_empty() {
             *lapsing = Some((link.now + GRANT_LASTS, granted.keys().copied().collect()));
