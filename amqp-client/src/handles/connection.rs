@@ -81,10 +81,12 @@ impl Connection {
 
     /// Flushes all that was accepted, waits for outstanding confirms, and closes.
     ///
-    /// It fails if that took longer than [`close_timeout`](Config::close_timeout), or if something
-    /// accepted earlier may not have arrived and no other call has said so. The connection is closed
-    /// either way. It does not wait for an outage to end: to have unconfirmed publishes resent first,
-    /// call [`wait_for_confirms`](crate::Channel::wait_for_confirms). Closing again is harmless, and gives the same answer.
+    /// It fails if that took longer than [`close_timeout`](Config::close_timeout), if the link dies
+    /// meanwhile, or if something accepted earlier may not have arrived and no other call has said
+    /// so. The connection is closed either way. Closing again is harmless, and gives the same answer.
+    ///
+    /// It does not wait for an outage to end. To have unconfirmed publishes resent first, call
+    /// [`wait_for_confirms`](crate::Channel::wait_for_confirms).
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
