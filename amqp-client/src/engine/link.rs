@@ -77,6 +77,8 @@ pub(crate) struct Link {
     pub(super) timers: BTreeSet<(Instant, Key, u64)>,
     /// Channels with settlements to merge into the next write, or room to give back.
     pub(super) before_write: Vec<Key>,
+    /// The channels with publishes whose time has not been noted.
+    pub(super) to_time: Vec<Key>,
     /// Channels with a publisher that lacks only room in `output`, first come first served.
     pub(super) line_for_room: VecDeque<Key>,
     /// The room that publishers have been granted and have not used yet.
@@ -113,6 +115,7 @@ impl Link {
             blocked,
             renewing,
             steps,
+            to_time: Vec::new(),
             timers,
             before_write,
             line_for_room,

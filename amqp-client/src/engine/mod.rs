@@ -79,6 +79,9 @@ impl Engine {
     /// Does whatever the changes so far, or the time, have made due.
     pub fn advance(&mut self, now: Instant) {
         self.link.now = now;
+        while let Some(key) = self.link.to_time.pop() {
+            self.channels.get_mut(key).into_iter().for_each(|c| c.confirms.note_time(now));
+        }
         while let Some((_, key, consumer)) = self.link.next_due_timer() {
             if self.channels.contains(key) {
                 self.change(key, |channel, link| channel.on_consumer_timer(consumer, link));

@@ -28,7 +28,6 @@ pub struct Receipt {
     shared: Arc<SharedChannel>,
     number: u64,
     is_confirmed: bool,
-    published: Instant,
     /// Made only if there is any waiting to do.
     deadline: Option<Pin<Box<Sleep>>>,
 }
@@ -36,14 +35,14 @@ pub struct Receipt {
 impl Receipt {
     #[inline]
     pub(super) fn new(shared: Arc<SharedChannel>, number: u64) -> Self {
-        Self { shared, number, is_confirmed: false, published: Instant::now(), deadline: None }
+        Self { shared, number, is_confirmed: false, deadline: None }
     }
 
     /// Until [`mark_heard`](Self::mark_heard), a failure still counts as one that the user was not
     /// told of.
     #[inline]
     pub(super) fn poll_verdict(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let Self { shared, number, is_confirmed, published, deadline } = self;
+        let Self { shared, number, is_confirmed, deadline } = self;
         if let Poll::Ready(verdict) =
             shared.with(|channel, _| channel.confirms.poll_receipt(*number, cx.waker()))
         {
@@ -51,7 +50,8 @@ impl Receipt {
             return Poll::Ready(verdict);
         }
         let limit = shared.connection.request_timeout;
-        let timer = || shared.connection.timer(limit.saturating_sub(published.elapsed()));
+        let age = || shared.with(|channel, _| channel.confirms.age_of(*number, Instant::now()));
+        let timer = || shared.connection.timer(limit.saturating_sub(age()));
         ready!(deadline.get_or_insert_with(timer).as_mut().poll(cx));
         let late = shared.connection.timed_out(limit, "waiting for its confirm");
         Poll::Ready(Err(late.leaving_unknown("the publish")))

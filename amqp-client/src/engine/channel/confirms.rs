@@ -3,8 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
 use std::task::{Poll, Waker};
+use std::time::Duration;
 
 use amqp_protocol::{Method, ReplyCode, basic};
+use tokio::time::Instant;
 
 use super::returns::{Fingerprints, Matcher, Verdicts};
 use super::{Channel, Content, Link, Mode};
@@ -51,6 +53,10 @@ pub(crate) struct Confirms {
     receipts: SequenceMap<Receipt>,
     /// The failures that nothing has reported, by receipt. Zero has one whose receipt was dropped.
     unheard: BTreeMap<u64, Error>,
+    /// When the publishes up to each number were made. The connection's task notes this as it wakes
+    /// for them, since reading the clock for each would cost a tenth of a publish.
+    times: VecDeque<(u64, Instant)>,
+    timed_through: u64,
     last_tag: u64,
     pub last_number: u64,
     kept_bytes: usize,
@@ -78,6 +84,25 @@ impl Confirms {
         self.in_flight.push(self.last_tag, Publish { number: self.last_number, account, kept });
         self.receipts.push(self.last_number, Receipt::Waiting(None));
         self.last_number
+    }
+
+    #[inline]
+    pub(super) fn are_all_timed(&self) -> bool {
+        self.timed_through == self.last_number
+    }
+
+    pub(in crate::engine) fn note_time(&mut self, now: Instant) {
+        let oldest = self.oldest_undecided().unwrap_or(u64::MAX);
+        self.times.drain(..self.times.partition_point(|(last, _)| *last < oldest));
+        if mem::replace(&mut self.timed_through, self.last_number) < self.last_number {
+            self.times.push_back((self.last_number, now));
+        }
+    }
+
+    pub fn age_of(&mut self, number: u64, now: Instant) -> Duration {
+        self.note_time(now);
+        let found = self.times.get(self.times.partition_point(|(last, _)| *last < number));
+        found.map_or(Duration::ZERO, |(_, time)| now - *time)
     }
 
     #[inline]
@@ -117,6 +142,7 @@ impl Confirms {
         self.in_flight.trim();
         self.receipts.trim();
         self.to_resend.shrink_to_fit();
+        self.times.shrink_to_fit();
     }
 }
 

@@ -237,6 +237,9 @@ impl Channel {
             let message = mem::take(message);
             Box::new(Kept { exchange, routing_key, message, fingerprints: None, resends: 0 })
         });
+        if self.confirms.are_all_timed() {
+            link.to_time.push(self.key);
+        }
         Ok(self.confirms.add(self.accounts.of(account), kept))
     }
 
