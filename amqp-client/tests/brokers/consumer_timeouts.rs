@@ -15,6 +15,7 @@ crate::on_both_brokers!(
     timeouts_do_not_refill_a_no_ack_consumers_buffer,
     a_deleted_queue_is_no_timeout,
     a_timeout_aborts_the_open_transaction,
+    closing_releases_what_a_transaction_had_put_back,
     a_fetched_message_times_out_with_its_channel,
 );
 crate::on_both_brokers!(a_tag_used_again_does_not_confuse_acks);
@@ -98,6 +99,19 @@ async fn timeouts_do_not_refill_a_no_ack_consumers_buffer(broker: Broker) {
     // Two timeouts pass.
     assert!(tokio::time::timeout(Duration::from_secs(6), channel.closed()).await.is_err());
     assert!(publisher.inspect_queue(&name).await.unwrap().message_count() > 70);
+}
+
+async fn closing_releases_what_a_transaction_had_put_back(broker: Broker) {
+    let (publisher, name) = (broker.publisher().await, broker.name("q"));
+    publisher.declare_queue(Queue::quorum(&name).delivery_limit(0)).await.unwrap();
+    publisher.publish_batch((0..100).map(|_| ("", &name, "m"))).await.unwrap();
+    let channel = broker.connect().await.tx_channel().await.unwrap();
+    let mut consumer = channel.consume(&name).await.unwrap();
+    for _ in 0..100 {
+        next(&mut consumer).await.release().unwrap();
+    }
+    channel.close().await.unwrap();
+    assert_eq!(take(&publisher, &name, 100).await.len(), 100);
 }
 
 async fn a_deleted_queue_is_no_timeout(broker: Broker) {

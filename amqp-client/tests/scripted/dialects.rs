@@ -6,7 +6,7 @@ use tokio::time::{Instant, sleep};
 
 use crate::SECOND;
 use crate::consumers::{consuming, release};
-use crate::support::peer::{delivery, recovering, refusal};
+use crate::support::peer::{connected, delivery, recovering, refusal};
 use crate::support::{code, next, says};
 
 #[tokio::test(start_paused = true)]
@@ -100,4 +100,31 @@ async fn a_cancel_that_cannot_be_explained_is_taken_for_a_timeout() {
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
     assert_eq!(peer.heard().await, [release(3)]);
     assert!(consumer.next().await.is_none());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_commit_that_meets_a_timeout_is_never_ok() {
+    for verdict in [ErrorKind::OutcomeUnknown, ErrorKind::TransactionAborted] {
+        let (connection, mut peer) = connected(Config::new()).await;
+        let channel = peer.serve(connection.tx_channel()).await.unwrap();
+        let mut consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
+        peer.write(&delivery(1, "c", 1, b"m")).await;
+        next(&mut consumer).await.ack().unwrap();
+        let (mut commit, is_sent_first) =
+            (Box::pin(channel.commit()), verdict == ErrorKind::OutcomeUnknown);
+        if is_sent_first {
+            tokio::select! { _ = &mut commit => unreachable!(), _ = peer.heard() => {} }
+        }
+        peer.send(1, basic::Cancel { consumer_tag: "c".into(), no_wait: true }).await;
+        peer.heard().await;
+        tokio::select! { _ = &mut commit => unreachable!(), _ = peer.heard() => {} }
+        if is_sent_first {
+            peer.send(1, protocol::tx::CommitOk).await;
+        } else {
+            peer.send(2, channel::OpenOk).await;
+            peer.expect("queue.declare").await;
+            peer.send(2, queue::DeclareOk { consumer_count: 1, ..Default::default() }).await;
+        }
+        assert_eq!(commit.await.unwrap_err().kind(), verdict);
+    }
 }

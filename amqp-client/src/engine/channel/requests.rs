@@ -140,6 +140,8 @@ impl Channel {
                 _ if self.requests.is_ending_transaction() => false,
                 // Otherwise commits in a row could keep a publisher out for ever.
                 _ if next.ends_transaction() && self.publishers.any_before(id) => false,
+                // If that was a timeout, the broker would ignore the acks and apply the rest.
+                _ if next.ends_transaction() && self.consumers.any_suspended() => false,
                 true => self.requests.is_idle(),
                 false => self.requests.unproven.methods.len() < MAX_UNPROVEN_METHODS,
             };
@@ -211,7 +213,7 @@ impl Channel {
         let mut fetched = Ok(None);
         match (&request.method, &method, content) {
             (Method::BasicQos(qos), ..) => self.prefetch.on_accepted(qos),
-            (Method::TxCommit(_), ..) => self.transaction.on_committed(),
+            (Method::TxCommit(_), ..) => fetched = self.transaction.on_committed().map(|()| None),
             (Method::TxRollback(_), ..) if self.requeue_rolled_back(number, link) => {
                 let request = Request { method: amqp_protocol::tx::Commit.into(), queue: None };
                 link.send(number, &request.method);

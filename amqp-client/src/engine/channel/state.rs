@@ -9,6 +9,8 @@
 //!      the link is lost, or the broker closes it: to Waiting if it comes back, or else to Ended
 //! ```
 
+use std::mem;
+
 use amqp_protocol::{AnyMethod, Method, MethodId, ReplyCode, basic, channel, confirm, tx};
 
 use super::consumer::Survivors;
@@ -176,11 +178,15 @@ impl Channel {
             return false;
         }
         // Closing would count as a failed delivery of all that is unsettled, and this does not.
-        if self.deliveries.any_unsettled() && link.dialect.may_release_uncounted() {
+        self.flush_settlements(link);
+        let is_undoing = !mem::take(&mut self.transaction.settled).is_empty();
+        if (is_undoing || self.deliveries.any_unsettled()) && link.dialect.may_release_uncounted() {
+            if is_undoing {
+                self.send_own_request(tx::Rollback, link);
+            }
             self.send_own_request(basic::Recover { requeue: true }, link);
             return false;
         }
-        self.flush_settlements(link);
         let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
         pause.inspect(|until| link.set_timer(*until, self.key, 0)).is_none()
     }

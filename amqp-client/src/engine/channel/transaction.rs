@@ -37,6 +37,9 @@ pub(super) struct Transaction {
     /// The accounts that published in it, and those whose commit is in flight.
     members: BTreeSet<u64>,
     committing: BTreeSet<u64>,
+    is_committing_acks: bool,
+    /// The broker cancelled a consumer under that commit, and may have ignored its acks.
+    is_commit_in_doubt: bool,
     /// What the broker has been told to settle in it, or is to put back when it is rolled back.
     pub settled: Vec<(u64, Settlement)>,
 }
@@ -69,11 +72,21 @@ impl Transaction {
     pub fn on_commit_sent(&mut self) {
         (self.state, self.number) = (State::Empty, self.number + 1);
         self.committing = mem::take(&mut self.members);
-        self.settled.clear();
+        self.is_committing_acks = self.settled.drain(..).any(|(_, how)| !how.puts_back());
+        self.is_commit_in_doubt = false;
     }
 
-    pub fn on_committed(&mut self) {
+    pub fn on_possible_timeout(&mut self) {
+        self.is_commit_in_doubt = self.is_committing_acks;
+    }
+
+    pub fn on_committed(&mut self) -> Result<()> {
         self.committing.clear();
+        self.is_committing_acks = false;
+        let why = "the commit crossed the broker's cancel of a consumer: its publishes took \
+            effect, but after a consumer timeout what it acked comes again";
+        let is_in_doubt = mem::take(&mut self.is_commit_in_doubt);
+        if is_in_doubt { Err(Error::new(ErrorKind::OutcomeUnknown, why)) } else { Ok(()) }
     }
 
     pub fn on_rollback_sent(&mut self) {
@@ -151,6 +164,7 @@ impl Channel {
             self.confirms.keep_for_close(unknown);
         }
         self.transaction.settled.clear();
+        (self.transaction.is_committing_acks, self.transaction.is_commit_in_doubt) = (false, false);
         let settled_since = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());
         match self.transaction.state {
             State::Discarded if !settled_since => self.transaction.state = State::Empty,

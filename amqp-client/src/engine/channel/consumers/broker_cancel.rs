@@ -29,6 +29,7 @@ impl Channel {
             if consumer.settler == Settler::User {
                 consumer.unbuffer_all(link);
             }
+            self.transaction.on_possible_timeout();
             link.steps.insert(Step::Inspect((key, id)));
         } else {
             self.explain_cancel(id, Some(0), link);

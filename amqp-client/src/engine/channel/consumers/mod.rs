@@ -93,6 +93,10 @@ impl Consumers {
         self.by_tag.is_empty()
     }
 
+    pub fn any_suspended(&self) -> bool {
+        self.all.values().any(|consumer| consumer.state == State::Suspended)
+    }
+
     pub fn any_resubscribes(&self) -> bool {
         let is_wanted = |c: &&Consumer| matches!(c.demand, Demand::Wanted) && c.has_started;
         self.all
