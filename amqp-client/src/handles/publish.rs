@@ -215,7 +215,7 @@ impl TxChannel {
             Err(late) if late.kind() == ErrorKind::Timeout => late,
             outcome => return outcome.map(drop),
         };
-        // If nothing has ended the transaction meanwhile, this request was never sent.
+        // If no commit or rollback went out meanwhile, nor did this one.
         let was_unsent = self.shared.update(|channel, _| {
             (channel.transaction_number() == number).then(|| channel.discard_transaction(&late))
         });

@@ -263,7 +263,8 @@ impl Channel {
             }
             return self.end(&cause, link);
         }
-        if survivors == Survivors::All {
+        // A consumer asked for during the outage starts right behind those that were restored.
+        if method == basic::Consume::INFO.id {
             link.resuming().map(|pending| pending.insert(self.key));
         }
         link.emit(ConnectionEvent::ChannelReopening { cause: cause.clone() });

@@ -32,7 +32,7 @@ enum State {
 #[derive(Default)]
 pub(super) struct Transaction {
     state: State,
-    /// Counts the transactions that have ended.
+    /// Counts the commits and rollbacks that were sent.
     number: u64,
     /// The accounts that published in it, and those whose commit is in flight.
     members: BTreeSet<u64>,
@@ -120,7 +120,6 @@ impl Channel {
         let transaction = &mut self.transaction;
         transaction.settled.append(&mut self.deliveries.unsent);
         transaction.state = if self.state.is_open() { State::Discarded } else { State::Empty };
-        transaction.number += 1;
     }
 
     /// A commit of a broken transaction needs no broker to be answered.
