@@ -128,3 +128,16 @@ async fn a_commit_that_meets_a_timeout_is_never_ok() {
         assert_eq!(commit.await.unwrap_err().kind(), verdict);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn close_does_not_wait_for_a_cancel_to_be_explained() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
+    peer.write(&delivery(1, "c", 1, b"m")).await;
+    peer.send(1, basic::Cancel { consumer_tag: "c".into(), no_wait: true }).await;
+    peer.expect("channel.open").await;
+    drop(consumer);
+    peer.send(2, channel::OpenOk).await;
+    peer.serve(connection.close()).await.unwrap();
+}

@@ -165,6 +165,9 @@ impl Channel {
             self.cancel_consumers(link);
             self.turn_away_waiters(&closed("channel"), link);
         }
+        if link.is_closing() {
+            self.give_up_explaining(link);
+        }
     }
 
     pub(in crate::engine) fn abandon(&mut self, link: &mut Link) {

@@ -77,6 +77,14 @@ impl Channel {
         }
     }
 
+    /// Recovery does nothing for a connection that is closing, so their cancels stay unexplained.
+    pub(in crate::engine::channel) fn give_up_explaining(&mut self, link: &mut Link) {
+        let suspended = self.consumers.all.iter().filter(|(_, c)| c.state == State::Suspended);
+        for id in suspended.map(|(id, _)| *id).collect::<Vec<_>>() {
+            self.explain_cancel(id, None, link);
+        }
+    }
+
     pub(super) fn cancel_if_released(&mut self, id: u64, link: &Link) {
         if let Some(consumer) = self.consumers.all.get_mut(&id)
             && matches!(consumer.state, State::Releasing(until) if until <= link.now)

@@ -249,8 +249,6 @@ impl Channel {
                 consumer.state = State::Cancelling;
                 self.consumers.to_cancel.insert(id);
             }
-            // Recovery does nothing for a connection that is closing.
-            State::Suspended if link.is_closing() => self.explain_cancel(id, None, link),
             State::Starting | State::Suspended | State::Releasing(_) => {}
             State::Cancelling | State::TimedOut => {}
             State::Waiting | State::Probing | State::Queued | State::Ended => {
