@@ -23,8 +23,8 @@ pub struct Record {
     pub deliveries: Vec<Delivered>,
     /// The consumers that the broker cancelled, by the user's tag.
     pub cancelled: BTreeSet<String>,
-    /// The latest link on which it cancelled a consumer, or closed a channel over a user's call.
-    pub last_upset_link: Option<usize>,
+    /// The links on which it cancelled a consumer, or closed a channel over a user's call.
+    pub upset_links: BTreeSet<usize>,
     /// The links that a fault ended.
     pub faulted_links: BTreeSet<usize>,
     /// Those that ended with a close that was answered.

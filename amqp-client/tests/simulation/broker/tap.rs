@@ -120,7 +120,8 @@ impl Tap {
             Method::BasicCancel(m) => {
                 state.log(format_args!("broker: cancels {}", m.consumer_tag));
                 state.record.cancelled.insert(users_tag(&m.consumer_tag));
-                (state.record.last_upset_link, state.disturbed) = (Some(link), true);
+                state.record.upset_links.insert(link);
+                state.disturbed = true;
             }
             Method::ChannelClose(m) => {
                 let text = m.reply_text.to_string();
@@ -128,7 +129,7 @@ impl Tap {
                 state.check(!text.contains("unknown delivery tag"), OBEYS, &text);
                 state.record.closed_channels.insert((link, number));
                 if !text.contains("own-") {
-                    state.record.last_upset_link = Some(link);
+                    state.record.upset_links.insert(link);
                 }
                 (channel.delayed, state.disturbed) = (DelayedAcks::default(), true);
             }

@@ -62,7 +62,7 @@ impl User {
         self.take_all_that_waits(|_| ()).await;
         let is_up = matches!(self.connection.status(), Status::Connected | Status::Blocked { .. });
         let (consuming, mut state) = (self.consuming.borrow(), self.world.state());
-        let is_upset = state.record.last_upset_link == Some(state.network.links - 1);
+        let is_upset = state.record.upset_links.contains(&(state.network.links - 1));
         for subscription in &consuming.consumers {
             let tag = subscription.consumer.tag();
             let is_wanted = !(subscription.ended
