@@ -162,8 +162,7 @@ impl Channel {
     #[inline]
     fn number_to_publish_on(&self) -> Option<u16> {
         let State::Ready(number) = self.state else { return None };
-        let is_held = self.options.mode == Mode::Transactions
-            && (self.requests.is_ending_transaction() || self.transaction.is_discarded());
+        let is_held = self.options.mode == Mode::Transactions && self.is_between_transactions();
         (self.demand == Demand::InUse && !self.publishers.paused && !is_held).then_some(number)
     }
 

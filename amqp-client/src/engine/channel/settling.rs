@@ -207,8 +207,7 @@ impl Channel {
     /// Writes the settlements made since the last write or request. Below the oldest unsettled tag,
     /// a run of one kind becomes one frame, since `multiple` can then cover nothing else.
     pub(super) fn flush_settlements(&mut self, link: &mut Link) {
-        let is_held = self.requests.is_ending_transaction() || self.transaction.is_discarded();
-        let is_due = !is_held && !self.deliveries.unsent.is_empty();
+        let is_due = !self.is_between_transactions() && !self.deliveries.unsent.is_empty();
         let Some(number) = self.open_number().filter(|_| is_due) else { return };
         let Deliveries { unsent, unsettled, recent, close_not_before, .. } = &mut self.deliveries;
         let mut mergeable_below = unsettled.first_key().unwrap_or(u64::MAX);

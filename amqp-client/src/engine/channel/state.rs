@@ -180,8 +180,8 @@ impl Channel {
         if !(self.confirms.is_idle() && self.requests.is_idle() && self.consumers.have_ended()) {
             return false;
         }
-        // Closing would count as a failed delivery of all that is unsettled, and this does not.
         self.flush_settlements(link);
+        // Closing would count as a failed delivery of all that is unsettled, and this does not.
         let is_undoing = !mem::take(&mut self.transaction.settled).is_empty();
         if (is_undoing || self.deliveries.any_unsettled()) && link.dialect.may_release_uncounted() {
             if is_undoing {

@@ -104,6 +104,16 @@ impl Channel {
         !self.transaction.has_work()
     }
 
+    /// One has ended for the user and not yet at the broker, so the work of the next is held back.
+    #[inline]
+    pub(super) fn is_between_transactions(&self) -> bool {
+        self.requests.is_ending_transaction() || self.transaction.is_discarded()
+    }
+
+    fn has_unsent_removals(&self) -> bool {
+        self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back())
+    }
+
     pub(super) fn break_transaction(&mut self, cause: &Error) {
         let lost = cause.causing(ErrorKind::TransactionAborted, "the open transaction was lost");
         for account in mem::take(&mut self.transaction.members) {
@@ -139,7 +149,7 @@ impl Channel {
         let is_due = self.transaction.is_discarded();
         if is_due && self.requests.is_idle() {
             // What was settled since belongs to the next transaction.
-            let has_work = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());
+            let has_work = self.has_unsent_removals();
             self.send_own_request(tx::Rollback, link);
             self.transaction.state = if has_work { State::Open } else { State::Empty };
         }
@@ -164,7 +174,7 @@ impl Channel {
         }
         self.transaction.settled.clear();
         (self.transaction.is_committing_acks, self.transaction.is_commit_in_doubt) = (false, false);
-        let settled_since = self.deliveries.unsent.iter().any(|(_, how)| !how.puts_back());
+        let settled_since = self.has_unsent_removals();
         match self.transaction.state {
             State::Discarded if !settled_since => self.transaction.state = State::Empty,
             State::Open | State::Discarded => self.break_transaction(cause),
