@@ -28,8 +28,10 @@ impl<M> Channel<M> {
 
     /// Has the caller wait on this clone's account until the last part of the result is dropped.
     fn wait_on_account(&self) -> (u64, [u64; 3], OnDrop<impl FnMut()>) {
-        let account = self.shared.with(|channel, _| channel.accounts.of(&self.account.0));
-        let start = self.shared.with(|channel, _| channel.accounts.begin_waiting(account));
+        let (account, start) = self.shared.with(|channel, _| {
+            let account = channel.accounts.of(&self.account.0);
+            (account, channel.accounts.begin_waiting(account))
+        });
         (account, start, OnDrop(Some(move || self.shared.with(|c, _| c.end_waiting(account)))))
     }
 }
@@ -110,19 +112,13 @@ impl Publisher {
             while receipts.len() < MAX_RECEIPTS
                 && let Some((index, (exchange, key, message))) = batch.next()
             {
-                size += 1;
+                size = index + 1;
                 match self.publish(exchange, key, message).await {
                     Ok(receipt) => receipts.push_back((index, receipt)),
+                    Err(error) if is_about_the_message(&error) => failures.push((index, error)),
                     Err(error) => {
-                        failures.push((index, error.clone()));
-                        if !matches!(
-                            error.kind(),
-                            ErrorKind::InvalidArgument | ErrorKind::LimitExceeded
-                        ) {
-                            failures
-                                .extend(batch.by_ref().map(|(index, _)| (index, error.clone())));
-                            size = size.max(failures[failures.len() - 1].0 + 1);
-                        }
+                        size += batch.by_ref().count();
+                        failures.extend((index..size).map(|index| (index, error.clone())));
                     }
                 }
             }
@@ -227,4 +223,9 @@ impl TxChannel {
             (true, None) => late.leaving_unknown("the commit"),
         })
     }
+}
+
+/// Other messages can still be sent after such a failure.
+fn is_about_the_message(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::InvalidArgument | ErrorKind::LimitExceeded)
 }
