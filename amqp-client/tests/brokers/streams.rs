@@ -189,3 +189,35 @@ async fn nothing_is_skipped_of_a_stream_that_was_deleted_and_declared_again() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_stream_that_others_replace_during_an_outage_is_read_from_its_start() {
+    in_time(async {
+        let broker = Broker::rabbitmq();
+        let ((other, name), mut link) = (stream(&broker, 5).await, Link::to(&broker).await);
+        let channel = link.connection.channel().await.unwrap();
+        let mut consumer = channel.consume(&name).stream_offset(StreamOffset::First).await.unwrap();
+        for _ in 0..5 {
+            next(&mut consumer).await.ack().unwrap();
+        }
+        // While it is the same stream, nothing that was acked comes again.
+        link.survive(Fault::Cut).await;
+        put(&other, "", &name, "5").await;
+        let delivery = next(&mut consumer).await;
+        assert_eq!(delivery.body(), "5");
+        delivery.ack().unwrap();
+
+        link.proxy.inject(Fault::Stall);
+        other.delete_queue(&name).await.unwrap();
+        other.declare_queue(Queue::stream(&name)).await.unwrap();
+        for number in 0..10 {
+            put(&other, "", &name, format!("new {number}")).await;
+        }
+        link.survive(Fault::Cut).await;
+        for number in 0..10 {
+            assert_eq!(next(&mut consumer).await.text().unwrap(), format!("new {number}"));
+        }
+    })
+    .await;
+}

@@ -8,6 +8,7 @@ use super::assembly::check_size;
 use super::consumer::{Received, Settler};
 use super::consumers::{Consumers, Demand, State};
 use super::settling::{Origin, UNSEEN};
+use super::stream::Arrival;
 use super::{Channel, Content, Link, Settlement};
 use crate::engine::Topic;
 use crate::engine::link::remember;
@@ -70,7 +71,9 @@ impl Channel {
             || matches!(consumer.state, State::Releasing(_) | State::TimedOut);
         let stream_offset = consumer.stream.as_ref().and_then(|_| message.stream_offset());
         let position = consumer.stream.as_mut().zip(stream_offset).filter(|_| !is_unwanted);
-        let is_new_stream = position.is_some_and(|(position, offset)| !position.advance_to(offset));
+        let arrival =
+            position.map(|(position, offset)| position.advance_to(offset, message.body()));
+        let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
         let message = check_size(body_size, link).map(|()| message);
         let origin = Origin { consumer: id, stream_offset };
 
@@ -83,6 +86,10 @@ impl Channel {
                     self.restart_stream(id, link);
                 }
                 return Ok(());
+            }
+            _ if arrival == Some(Arrival::Repeat) => {
+                self.deliveries.track(tag, origin)?;
+                self.settle_tag(tag, Settlement::Ack, link);
             }
             // It stays unsettled, and so in its queue, until the consumer ends.
             Settler::User if message.is_err() && stream_offset.is_none() => {

@@ -1,5 +1,6 @@
 //! Where a stream consumer starts again.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, SystemTime};
 
 use amqp_protocol::FieldValue;
@@ -15,6 +16,19 @@ pub(super) struct StreamPosition {
     rewind_to: Option<u64>,
     /// The stream is not the one that the consumer began with, so all of it is new.
     is_replaced: bool,
+    /// The furthest offset that was delivered, with a hash of its body. A consumer that comes back
+    /// reads that message again, to see that the stream is still the same one.
+    furthest: Option<(u64, u64)>,
+}
+
+/// What a delivery is, by its place in the stream.
+#[derive(PartialEq)]
+pub(super) enum Arrival {
+    Due,
+    /// It was acked, and only asked for as a check.
+    Repeat,
+    /// The stream was deleted and declared again.
+    OfAnotherStream,
 }
 
 impl StreamPosition {
@@ -32,16 +46,24 @@ impl StreamPosition {
         // With no offset seen yet, a relative start would skip what was published meanwhile.
         let age = start.map_or(Some(Duration::ZERO), |start| age(start.as_str()?));
         let since = age.and_then(|age| self.first_asked?.checked_sub(age)).map(StreamOffset::Since);
+        let furthest = self.furthest.map_or(u64::MAX, |(offset, _)| offset);
         self.next
-            .map(StreamOffset::At)
+            .map(|next| StreamOffset::At(next.min(furthest)))
             .or(self.is_replaced.then_some(StreamOffset::First))
             .or(since)
     }
 
-    /// Returns false for an offset below the one asked for, which only a new stream gives.
     #[inline]
-    pub fn advance_to(&mut self, offset: u64) -> bool {
-        self.next.replace(offset + 1).is_none_or(|expected| offset >= expected)
+    pub fn advance_to(&mut self, offset: u64, body: &[u8]) -> Arrival {
+        let seen = (offset, fingerprint(body));
+        let arrival = match (self.furthest, self.next.replace(offset + 1)) {
+            (Some(known), _) if known.0 == offset && known != seen => Arrival::OfAnotherStream,
+            (Some(known), Some(due)) if known == seen && offset < due => Arrival::Repeat,
+            (_, Some(due)) if offset < due => Arrival::OfAnotherStream,
+            _ => Arrival::Due,
+        };
+        self.furthest = self.furthest.max(Some(seen));
+        arrival
     }
 
     pub fn rewind(&mut self, offset: u64) {
@@ -54,6 +76,13 @@ impl StreamPosition {
     pub fn restart(&mut self) {
         *self = Self { is_replaced: true, ..Self::default() };
     }
+}
+
+/// Of the length and both ends, so that a large body costs no more than a small one.
+fn fingerprint(body: &[u8]) -> u64 {
+    let (mut hasher, end) = (DefaultHasher::new(), body.len().min(256));
+    (body.len(), &body[..end], &body[body.len() - end..]).hash(&mut hasher);
+    hasher.finish()
 }
 
 /// How far back a start such as `next` or `90s` lies, unless it is absolute.
