@@ -3,7 +3,7 @@ use amqp_client::*;
 use tokio::time::Instant;
 
 use crate::SECOND;
-use crate::support::peer::{ack, connected, names, refusal};
+use crate::support::peer::{ack, connected, delivery, names, refusal};
 use crate::support::{poll_at_most, says};
 
 #[tokio::test(start_paused = true)]
@@ -111,5 +111,23 @@ async fn close_reports_a_failure_only_if_no_receipt_did() {
             peer.serve(connection.close()).await.err().map(|e| e.kind()),
             (!awaited).then_some(ErrorKind::Nacked)
         );
+    }
+}
+
+/// A consumer timeout between the cancel and the release would close the channel, and count.
+#[tokio::test(start_paused = true)]
+async fn unseen_deliveries_go_back_without_waiting_for_the_cancel_to_be_answered() {
+    for (is_closing, release) in [(false, "basic.nack"), (true, "basic.recover")] {
+        let (connection, mut peer) = connected(Config::new()).await;
+        let channel = peer.serve(connection.channel()).await.unwrap();
+        let consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
+        peer.write(&delivery(1, "c", 1, b"unseen")).await;
+        peer.heard().await;
+        if is_closing {
+            assert!(poll_at_most(1, channel.close()).await.is_none());
+        } else {
+            drop(consumer);
+        }
+        assert_eq!(names(&peer.heard().await), ["basic.cancel", release]);
     }
 }

@@ -46,10 +46,11 @@ async fn what_is_dropped_is_requeued() {
 
     let kept = next(&mut consumer).await;
     drop(consumer);
-    assert_eq!(names(&peer.heard().await), ["basic.cancel"]);
+    let heard = peer.heard().await;
+    assert_eq!((names(&heard)[0], &heard[1..]), ("basic.cancel", &[3, 4].map(release)[..]));
     peer.write(&delivery(1, "c", 5, b"")).await;
     peer.send(1, basic::CancelOk { consumer_tag: "c".into() }).await;
-    assert_eq!(peer.heard().await, [3, 4, 5].map(release));
+    assert_eq!(peer.heard().await, [release(5)]);
     assert_eq!(kept.ack().unwrap(), SettleOutcome::Queued);
 }
 

@@ -82,7 +82,7 @@ pub(super) struct Consumer {
     pub failing: Option<Error>,
     pub stream: Option<StreamPosition>,
     pub inbox: VecDeque<Received>,
-    /// Deliveries to release once it has stopped. Any sooner, and it would get them straight back.
+    /// Deliveries to release once it is cancelled. Any sooner, and it would get them straight back.
     pub unseen: Vec<u64>,
     pub block: BytesMut,
     pub waker: Option<Waker>,

@@ -9,8 +9,6 @@
 //!      the link is lost, or the broker closes it: to Waiting if it comes back, or else to Ended
 //! ```
 
-use std::mem;
-
 use amqp_protocol::{AnyMethod, Method, MethodId, ReplyCode, basic, channel, confirm, tx};
 
 use super::consumer::Survivors;
@@ -177,14 +175,19 @@ impl Channel {
 
     /// Whether all is done that has to come before channel.close.
     fn is_drained(&mut self, link: &mut Link) -> bool {
-        if !(self.confirms.is_idle() && self.requests.is_idle() && self.consumers.have_ended()) {
+        if !(self.confirms.is_idle() && self.requests.is_idle()) {
             return false;
         }
         self.flush_settlements(link);
         // Closing would count as a failed delivery of all that is unsettled, and this does not.
-        let is_undoing = !mem::take(&mut self.transaction.settled).is_empty();
+        let is_undoing = !self.transaction.settled.is_empty();
         if (is_undoing || self.deliveries.any_unsettled()) && link.dialect.may_release_uncounted() {
+            // It goes right behind the cancels, as a timeout in between would close the channel.
+            if !self.consumers.are_cancelled() {
+                return false;
+            }
             if is_undoing {
+                self.transaction.settled.clear();
                 self.send_own_request(tx::Rollback, link);
             }
             self.send_own_request(basic::Recover { requeue: true }, link);
@@ -192,6 +195,7 @@ impl Channel {
         }
         let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
         pause.inspect(|until| link.set_timer(*until, self.key, 0)).is_none()
+            && self.consumers.have_ended()
     }
 
     /// How closing went, once it is over. Everyone who asks gets the same answer.

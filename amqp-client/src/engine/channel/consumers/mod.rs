@@ -93,6 +93,13 @@ impl Consumers {
         self.by_tag.is_empty()
     }
 
+    /// Whether the broker has been sent all that it needs to end them.
+    pub fn are_cancelled(&self) -> bool {
+        let is_over =
+            |c: &Consumer| matches!(c.state, State::Cancelling | State::TimedOut | State::Ended);
+        self.to_cancel.is_empty() && self.all.values().all(is_over)
+    }
+
     pub fn any_suspended(&self) -> bool {
         self.all.values().any(|consumer| consumer.state == State::Suspended)
     }
@@ -164,11 +171,17 @@ impl Channel {
     /// Sends the consumes and cancels that are due. Restored consumers start together, and a new
     /// one alone, so that a refusal reaches the right caller.
     pub(super) fn advance_consumers(&mut self, number: u16, link: &mut Link) {
+        let mut cancelled = Vec::new();
         while let Some(id) = self.consumers.to_cancel.pop_first() {
             // Settling first has a quorum queue store those before it answers.
             self.flush_settlements(link);
             let consumer_tag = self.consumers.all[&id].wire_tag.clone().into();
             link.send(number, &basic::Cancel { consumer_tag, no_wait: false });
+            cancelled.push(id);
+        }
+        // These do not wait for the answer: a timeout after the cancel would close the channel.
+        if link.dialect.may_cancel_at_timeout() && !self.is_closing() {
+            cancelled.into_iter().for_each(|id| self.release_unseen(id, link));
         }
         while let Some(&id) = self.consumers.to_start.first() {
             let Consumers { all, starting, one_by_one, .. } = &self.consumers;
