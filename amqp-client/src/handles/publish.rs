@@ -88,7 +88,11 @@ impl Publisher {
     ///
     /// If any fails, the error is that of the first, and [`failures`](Error::failures) has them all.
     /// Other tasks' publishes play no part. Once one cannot be sent, for an outage or a closed
-    /// channel, the rest are not tried, and fail in the same way.
+    /// channel, the rest are not tried, and fail in the same way. Once a confirm is overdue, they fail
+    /// with [`Timeout`](ErrorKind::Timeout).
+    ///
+    /// Inside `tokio::spawn`, the compiler may call a closure that maps borrowed items "not general
+    /// enough". Collect the items into a `Vec` first.
     ///
     /// ```
     /// # async fn example(publisher: amqp_client::Publisher, lines: Vec<String>) {
@@ -106,7 +110,7 @@ impl Publisher {
         &self,
         batch: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>, impl Into<Message>)>,
     ) -> Result<()> {
-        let (mut batch, mut receipts) = (batch.into_iter().enumerate(), VecDeque::new());
+        let (mut batch, mut receipts) = (batch.into_iter().fuse().enumerate(), VecDeque::new());
         let (mut failures, mut failed_receipts, mut size) = (Vec::new(), Vec::new(), 0);
         loop {
             while receipts.len() < MAX_RECEIPTS
@@ -124,6 +128,12 @@ impl Publisher {
             }
             let Some((index, mut receipt)) = receipts.pop_front() else { break };
             if let Err(error) = poll_fn(|cx| receipt.poll_verdict(cx)).await {
+                // The next would only wait as long again.
+                if let Some(late) = receipt.missed_deadline() {
+                    let untried = size..size + batch.by_ref().count();
+                    size = untried.end;
+                    failures.extend(untried.map(|index| (index, late.clone())));
+                }
                 failures.push((index, error));
                 failed_receipts.push(receipt);
             }

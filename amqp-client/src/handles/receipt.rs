@@ -5,7 +5,7 @@ use std::task::{Context, Poll, ready};
 use tokio::time::{Instant, Sleep};
 
 use crate::driver::SharedChannel;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// The broker's verdict on one publish. Await it: `Ok` means that the broker has taken
 /// responsibility for the message.
@@ -28,6 +28,7 @@ pub struct Receipt {
     shared: Arc<SharedChannel>,
     number: u64,
     is_confirmed: bool,
+    is_overdue: bool,
     /// Made only if there is any waiting to do.
     deadline: Option<Pin<Box<Sleep>>>,
 }
@@ -35,14 +36,14 @@ pub struct Receipt {
 impl Receipt {
     #[inline]
     pub(super) fn new(shared: Arc<SharedChannel>, number: u64) -> Self {
-        Self { shared, number, is_confirmed: false, deadline: None }
+        Self { shared, number, is_confirmed: false, is_overdue: false, deadline: None }
     }
 
     /// Until [`mark_heard`](Self::mark_heard), a failure still counts as one that the user was not
     /// told of.
     #[inline]
     pub(super) fn poll_verdict(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let Self { shared, number, is_confirmed, deadline } = self;
+        let Self { shared, number, is_confirmed, deadline, .. } = self;
         if let Poll::Ready(verdict) =
             shared.with(|channel, _| channel.confirms.poll_receipt(*number, cx.waker()))
         {
@@ -51,10 +52,25 @@ impl Receipt {
         }
         let limit = shared.connection.request_timeout;
         let age = || shared.with(|channel, _| channel.confirms.age_of(*number, Instant::now()));
-        let timer = || shared.connection.timer(limit.saturating_sub(age()));
-        ready!(deadline.get_or_insert_with(timer).as_mut().poll(cx));
-        let late = shared.connection.timed_out(limit, "waiting for its confirm");
-        Poll::Ready(Err(late.leaving_unknown("the publish")))
+        if deadline.is_none() {
+            // Even a timer that is due takes a tick, which adds up over many receipts.
+            let left = limit.checked_sub(age()).filter(|left| !left.is_zero());
+            *deadline = left.map(|left| shared.connection.timer(left));
+        }
+        if let Some(timer) = deadline {
+            ready!(timer.as_mut().poll(cx));
+        }
+        self.is_overdue = true;
+        Poll::Ready(Err(self.timeout().leaving_unknown("the publish")))
+    }
+
+    pub(super) fn missed_deadline(&self) -> Option<Error> {
+        self.is_overdue.then(|| self.timeout())
+    }
+
+    fn timeout(&self) -> Error {
+        let connection = &self.shared.connection;
+        connection.timed_out(connection.request_timeout, "waiting for a confirm")
     }
 
     pub(super) fn mark_heard(&self) {

@@ -212,3 +212,30 @@ async fn close_reports_a_commit_that_was_dropped_and_then_lost() {
     channel.closed().await;
     assert_eq!(channel.close().await.unwrap_err().kind(), OutcomeUnknown);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_large_batch_ends_at_the_deadline_of_its_first_receipt() {
+    let (publisher, mut peer, _) = publish_all([]).await;
+    let started = tokio::time::Instant::now();
+    let reading = async { while peer.read().await.is_some() {} };
+    let error = tokio::select! {
+        outcome = publisher.publish_batch((0..10_005).map(|_| ("", "", ""))) => outcome.unwrap_err(),
+        () = reading => unreachable!(),
+    };
+    assert_eq!(started.elapsed().as_secs(), 60);
+    let kinds = [9_999, 10_000, 10_004].map(|index| error.failures()[index].1.kind());
+    assert_eq!(kinds, [OutcomeUnknown, ErrorKind::Timeout, ErrorKind::Timeout]);
+}
+
+/// With a paused clock, a timer that is due takes no tick.
+#[tokio::test]
+async fn an_overdue_receipt_does_not_wait_for_a_timer() {
+    let broker = testing::TestBroker::new();
+    let config = broker.config().request_timeout(crate::SECOND / 2);
+    let publisher = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+    broker.block();
+    let (first, second) =
+        tokio::join!(publisher.publish("", "", ""), publisher.publish("", "", ""));
+    second.unwrap().await.unwrap_err();
+    assert!(crate::support::poll_at_most(1, first.unwrap()).await.unwrap().is_err());
+}
