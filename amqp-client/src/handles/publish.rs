@@ -192,9 +192,9 @@ impl TxChannel {
         let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());
         let outcome = self.end_transaction(tx::Commit.into()).await;
         let earlier = self.shared.with(|channel, _| channel.accounts.report(account, start));
-        let outcome = outcome.and(earlier.map_err(|(lost, _)| match was_empty {
-            true => lost,
-            false => lost.leaving_unknown("what this clone published before its last outage"),
+        let outcome = outcome.and(earlier.map_err(|(lost, _)| match lost.kind() {
+            kind if was_empty || kind == ErrorKind::OutcomeUnknown => lost,
+            _ => lost.leaving_unknown("what this clone did since its last commit"),
         }));
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::OutcomeUnknown) {
             self.shared.with(|channel, _| channel.confirms.mark_heard(0));
@@ -207,9 +207,10 @@ impl TxChannel {
     /// Cancel-safe: it happens in full or not at all.
     pub async fn rollback(&self) -> Result<()> {
         let (account, start, _waiting) = self.wait_on_account();
-        self.end_transaction(tx::Rollback.into()).await?;
+        // Even one that fails has discarded the transaction.
+        let outcome = self.end_transaction(tx::Rollback.into()).await;
         self.shared.with(|channel, _| _ = channel.accounts.report(account, start));
-        Ok(())
+        outcome
     }
 
     async fn end_transaction(&self, method: Method<'static>) -> Result<()> {

@@ -15,6 +15,7 @@ crate::on_both_brokers!(
     timeouts_do_not_refill_a_no_ack_consumers_buffer,
     a_deleted_queue_is_no_timeout,
     a_timeout_aborts_the_open_transaction,
+    what_the_client_releases_in_a_transaction_needs_no_commit,
     closing_releases_what_a_transaction_had_put_back,
     a_fetched_message_times_out_with_its_channel,
 );
@@ -148,6 +149,30 @@ async fn a_timeout_aborts_the_open_transaction(broker: Broker) {
         [drain(&publisher, &name).await, drain(&publisher, &out).await],
         [vec!["m"], vec![]]
     );
+}
+
+async fn what_the_client_releases_in_a_transaction_needs_no_commit(broker: Broker) {
+    for round in ["idle", "acked", "dropped"] {
+        let (publisher, name) = (broker.publisher().await, broker.name(round));
+        let queue = Queue::quorum(&name).consumer_timeout(Duration::from_secs(1));
+        publisher.declare_queue(queue.delivery_limit(0)).await.unwrap();
+        let channel = broker.connect().await.tx_channel().await.unwrap();
+        let mut consumer = Some(channel.consume(&name).await.unwrap());
+        // Their ages have to differ, so that they time out one by one.
+        for _ in 0..10 {
+            put(&publisher, "", &name, "m").await;
+            tokio::time::sleep(Duration::from_millis(40)).await;
+        }
+        match (round, &mut consumer) {
+            ("acked", Some(consumer)) => drop(next(consumer).await.ack()),
+            ("dropped", _) => consumer = None,
+            _ => {}
+        }
+        assert!(tokio::time::timeout(Duration::from_secs(2), channel.closed()).await.is_err());
+        assert_eq!(take(&publisher, &name, 10).await.len(), 10, "{round}");
+        assert_eq!(channel.commit().await.is_ok(), round != "acked");
+        drop(consumer);
+    }
 }
 
 async fn a_fetched_message_times_out_with_its_channel(broker: Broker) {

@@ -207,3 +207,18 @@ async fn a_late_delivery_cannot_reach_the_next_channel_with_its_number() {
     drop(first);
     assert_eq!(peer.heard().await, []);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_clone_is_not_told_aborted_if_another_has_committed_its_later_work() {
+    let broker = testing::TestBroker::new();
+    let connection = broker.connect().await.unwrap();
+    let (x, mut events) = (connection.tx_channel().await.unwrap(), connection.events());
+    let y = x.clone();
+    x.publish("", "q", "lost").await.unwrap();
+    broker.drop_connections();
+    crate::support::recovered(&mut events).await;
+    y.rollback().await.unwrap();
+    x.publish("", "q", "committed").await.unwrap();
+    y.commit().await.unwrap();
+    assert_eq!(x.commit().await.unwrap_err().kind(), ErrorKind::OutcomeUnknown);
+}

@@ -71,6 +71,16 @@ impl Accounts {
         account.unwrap_or(&mut self.closed).add(counts, &Some(error.clone()));
     }
 
+    /// The handle publishes again without having heard of a lost transaction, so it can no longer
+    /// be told that none of its work took effect.
+    pub(super) fn cast_doubt(&mut self, id: u64) {
+        let unheard = self.open.get_mut(id).filter(|account| account.total != account.heard);
+        let first = unheard.and_then(|account| account.first.as_mut());
+        if let Some(lost) = first.filter(|first| first.kind() != ErrorKind::OutcomeUnknown) {
+            *lost = lost.leaving_unknown("what this clone published since its last commit");
+        }
+    }
+
     /// Returns where the waiter starts from. All that wait at once hear of the same failures.
     pub fn begin_waiting(&mut self, id: u64) -> Counts {
         self.claimable.remove(&id);

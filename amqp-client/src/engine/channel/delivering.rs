@@ -59,7 +59,7 @@ impl Channel {
         }
         let Some((id, consumer)) = found else {
             self.deliveries.track(tag, UNSEEN)?;
-            self.settle_tag(tag, Settlement::Release, link);
+            self.release_for_user(tag, link);
             return Ok(());
         };
         let route = (&deliver.exchange[..], &deliver.routing_key[..]);

@@ -218,7 +218,10 @@ impl Channel {
     ) -> Result<u64> {
         let Envelope { exchange, routing_key, message, account } = envelope;
         if self.options.mode == Mode::Transactions {
-            self.transaction.add_publish(self.accounts.of(account))?;
+            let account = self.accounts.of(account);
+            if self.transaction.add_publish(account)? {
+                self.accounts.cast_doubt(account);
+            }
         }
         let before = link.output.len();
         write(number, exchange, routing_key, message, link)?;

@@ -9,7 +9,7 @@ use amqp_protocol::{AnyMethod, Method, channel};
 use super::assembly::check_size;
 use super::settling::{DeliveryId, FETCHED};
 use super::state::State;
-use super::{Channel, Content, Link, Settlement};
+use super::{Channel, Content, Link};
 use crate::engine::inbound::unexpected;
 use crate::engine::validate::{check_method, check_supported, parts};
 use crate::engine::{Topic, dialect};
@@ -121,8 +121,10 @@ impl Channel {
     /// The caller has left. A message fetched for it goes back to its queue.
     pub fn withdraw_request(&mut self, id: u64, link: &mut Link) {
         self.requests.in_flight.iter_mut().for_each(|sent| _ = sent.caller.take_if(|c| *c == id));
-        if let Some(Ok(Reply { fetched: Some((_, delivery)), .. })) = self.take_reply(id) {
-            let _ = self.settle(delivery, Settlement::Release, link);
+        if let Some(Ok(Reply { fetched: Some((_, delivery)), .. })) = self.take_reply(id)
+            && !self.is_stale(delivery)
+        {
+            self.release_for_user(delivery.tag, link);
         }
         self.requests.queued.remove(&id);
     }
@@ -231,7 +233,7 @@ impl Channel {
                     ))
                 });
                 if fetched.is_err() || caller.is_none() {
-                    self.settle_tag(delivery.tag, Settlement::Release, link);
+                    self.release_for_user(delivery.tag, link);
                 }
             }
             _ => {}

@@ -195,11 +195,17 @@ impl Channel {
         SettleOutcome::Queued
     }
 
+    /// Puts back a delivery that the user cannot settle.
+    pub(super) fn release_for_user(&mut self, tag: u64, link: &mut Link) {
+        let is_due = self.settle_tag(tag, Settlement::Release, link) == SettleOutcome::Queued;
+        self.transaction.has_own_releases |= is_due && self.options.mode == Mode::Transactions;
+    }
+
     /// Releases what the user holds of a consumer that timed out. RabbitMQ ignores the nack of one
     /// that it took back. Left alone, the others would time out too, and that closes the channel.
     pub(super) fn take_back(&mut self, consumer: u64, link: &mut Link) {
         while let Some(tag) = self.deliveries.oldest_of(consumer) {
-            self.settle_tag(tag, Settlement::Release, link);
+            self.release_for_user(tag, link);
             self.deliveries.taken_back.insert(tag);
         }
     }

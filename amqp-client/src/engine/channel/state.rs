@@ -98,6 +98,9 @@ impl Channel {
             self.flush_settlements(link);
         }
         self.advance_consumers(number, link);
+        if self.apply_own_releases(link) {
+            return;
+        }
         if matches!(self.state, State::Preparing(_)) {
             if !(self.consumers.are_back() && self.requests.is_idle()) {
                 return;

@@ -40,6 +40,8 @@ pub(super) struct Transaction {
     is_committing_acks: bool,
     /// The broker cancelled a consumer under that commit, and may have ignored its acks.
     is_commit_in_doubt: bool,
+    /// The client has released deliveries in it by itself, and the user may never commit.
+    pub has_own_releases: bool,
     /// What the broker has been told to settle in it, or is to put back when it is rolled back.
     pub settled: Vec<(u64, Settlement)>,
 }
@@ -54,11 +56,11 @@ impl Transaction {
         matches!(self.state, State::Discarded)
     }
 
-    pub fn add_publish(&mut self, account: u64) -> Result<()> {
+    /// Returns whether it is the first of this account.
+    pub fn add_publish(&mut self, account: u64) -> Result<bool> {
         let State::Broken(cause) = &self.state else {
             self.state = State::Open;
-            self.members.insert(account);
-            return Ok(());
+            return Ok(self.members.insert(account));
         };
         Err(cause.clone())
     }
@@ -73,7 +75,7 @@ impl Transaction {
         (self.state, self.number) = (State::Empty, self.number + 1);
         self.committing = mem::take(&mut self.members);
         self.is_committing_acks = self.settled.drain(..).any(|(_, how)| !how.puts_back());
-        self.is_commit_in_doubt = false;
+        (self.is_commit_in_doubt, self.has_own_releases) = (false, false);
     }
 
     pub fn on_possible_timeout(&mut self) {
@@ -92,6 +94,7 @@ impl Transaction {
     pub fn on_rollback_sent(&mut self) {
         (self.state, self.number) = (State::Empty, self.number + 1);
         self.members.clear();
+        self.has_own_releases = false;
     }
 }
 
@@ -156,6 +159,27 @@ impl Channel {
         is_due
     }
 
+    /// Left in the transaction, the client's releases would time out, which closes the channel. They
+    /// wait only for a transaction that the user can still commit.
+    pub(super) fn apply_own_releases(&mut self, link: &mut Link) -> bool {
+        if !self.transaction.has_own_releases || !self.requests.is_idle() || self.is_closing() {
+            return false;
+        }
+        match &self.transaction.state {
+            State::Open | State::Discarded => return false,
+            State::Empty => self.send_own_request(tx::Commit, link),
+            State::Broken(cause) => {
+                let broken = State::Broken(cause.clone());
+                self.send_own_request(tx::Rollback, link);
+                let settled = self.transaction.settled.iter_mut();
+                let removals = settled.filter(|(_, how)| !how.puts_back());
+                removals.for_each(|(_, how)| *how = Settlement::Release);
+                self.transaction.state = broken;
+            }
+        }
+        true
+    }
+
     /// Their handles are gone, so nobody could settle these again. Returns whether there were any.
     pub(super) fn requeue_rolled_back(&mut self, number: u16, link: &mut Link) -> bool {
         let undone = mem::take(&mut self.transaction.settled);
@@ -173,6 +197,7 @@ impl Channel {
             self.confirms.keep_for_close(unknown);
         }
         self.transaction.settled.clear();
+        self.transaction.has_own_releases = false;
         (self.transaction.is_committing_acks, self.transaction.is_commit_in_doubt) = (false, false);
         let settled_since = self.has_unsent_removals();
         match self.transaction.state {

@@ -20,7 +20,7 @@ use amqp_protocol::{Encoder, Method, basic};
 use tokio::time::Instant;
 
 use super::consumer::{ConsumeOptions, Consumer, Settler};
-use super::{Channel, Link, Settlement};
+use super::{Channel, Link};
 use crate::engine::Topic;
 use crate::engine::validate::check_method;
 use crate::error::{Error, ErrorKind, Result};
@@ -301,7 +301,7 @@ impl Channel {
     fn release_unseen(&mut self, id: u64, link: &mut Link) {
         let unseen = self.consumers.all.get_mut(&id).map(|c| mem::take(&mut c.unseen));
         for tag in unseen.into_iter().flatten() {
-            self.settle_tag(tag, Settlement::Release, link);
+            self.release_for_user(tag, link);
         }
     }
 
