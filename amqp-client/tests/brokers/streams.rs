@@ -193,31 +193,51 @@ async fn nothing_is_skipped_of_a_stream_that_was_deleted_and_declared_again() {
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_stream_that_others_replace_during_an_outage_is_read_from_its_start() {
-    in_time(async {
+    let replace = |[acked, new, step]: [u64; 3]| async move {
         let broker = Broker::rabbitmq();
-        let ((other, name), mut link) = (stream(&broker, 5).await, Link::to(&broker).await);
-        let channel = link.connection.channel().await.unwrap();
-        let mut consumer = channel.consume(&name).stream_offset(StreamOffset::First).await.unwrap();
+        let ((other, name), mut link) = (stream(&broker, 0).await, Link::to(&broker).await);
+        // With a step of 2, the filter skips the new message that has the old one's offset.
+        let fill = async |label, numbers: std::ops::Range<u64>, step| {
+            for number in numbers {
+                let region = if number % step == 0 { "eu" } else { "us" };
+                let message = Message::new(format!("{label} {number}")).stream_filter_value(region);
+                put(&other, "", &name, message).await;
+            }
+        };
+        fill("old", 0..5, 1).await;
+        let reading = link.connection.channel().await.unwrap().consume(&name);
+        let mut consumer =
+            reading.stream_offset(StreamOffset::First).stream_filter(["eu"]).await.unwrap();
         for _ in 0..5 {
             next(&mut consumer).await.ack().unwrap();
         }
         // While it is the same stream, nothing that was acked comes again.
         link.survive(Fault::Cut).await;
-        put(&other, "", &name, "5").await;
-        let delivery = next(&mut consumer).await;
-        assert_eq!(delivery.body(), "5");
-        delivery.ack().unwrap();
+        fill("old", 5..8, 1).await;
+        let mut unacked = Vec::new();
+        for number in 5..8 {
+            let delivery = next(&mut consumer).await;
+            assert_eq!(delivery.text().unwrap(), format!("old {number}"));
+            if number < acked { drop(delivery.ack()) } else { unacked.push(delivery) }
+        }
 
         link.proxy.inject(Fault::Stall);
         other.delete_queue(&name).await.unwrap();
         other.declare_queue(Queue::stream(&name)).await.unwrap();
-        for number in 0..10 {
-            put(&other, "", &name, format!("new {number}")).await;
-        }
+        fill("new", 0..new, step).await;
         link.survive(Fault::Cut).await;
-        for number in 0..10 {
-            assert_eq!(next(&mut consumer).await.text().unwrap(), format!("new {number}"));
+        for number in (0..new).step_by(step as usize) {
+            let mut delivery = next(&mut consumer).await;
+            // Brokers that have no filters send the others too.
+            while delivery.headers().get_str("x-stream-filter-value") != Some("eu") {
+                delivery = next(&mut consumer).await;
+            }
+            assert_eq!(delivery.text().unwrap(), format!("new {number}"));
         }
+    };
+    let (longer, filtered, shorter, unacked) = ([8, 12, 1], [8, 12, 2], [8, 2, 1], [5, 7, 1]);
+    in_time(async {
+        tokio::join!(replace(longer), replace(filtered), replace(shorter), replace(unacked))
     })
     .await;
 }

@@ -8,7 +8,7 @@ use super::assembly::check_size;
 use super::consumer::{Received, Settler};
 use super::consumers::{Consumers, Demand, State};
 use super::settling::{Origin, UNSEEN};
-use super::stream::Arrival;
+use super::stream::{Arrival, Silence};
 use super::{Channel, Content, Link, Settlement};
 use crate::engine::Topic;
 use crate::engine::link::remember;
@@ -70,6 +70,7 @@ impl Channel {
             || is_closing
             || matches!(consumer.state, State::Releasing(_) | State::TimedOut);
         let stream_offset = consumer.stream.as_ref().and_then(|_| message.stream_offset());
+        consumer.stream.iter_mut().for_each(|position| position.silence = Silence::Broken);
         let position = consumer.stream.as_mut().zip(stream_offset).filter(|_| !is_unwanted);
         let arrival =
             position.map(|(position, offset)| position.advance_to(offset, message.body()));

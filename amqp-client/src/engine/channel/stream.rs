@@ -1,11 +1,17 @@
 //! Where a stream consumer starts again.
 
+use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use amqp_protocol::FieldValue;
+use tokio::time::Instant;
 
 use crate::topology::StreamOffset;
+
+const MAX_REMEMBERED: usize = 4096;
+/// A stream that is shorter than the offset asked for sends nothing, and gives no error.
+const TIME_TO_ANSWER: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 pub(super) struct StreamPosition {
@@ -16,9 +22,21 @@ pub(super) struct StreamPosition {
     rewind_to: Option<u64>,
     /// The stream is not the one that the consumer began with, so all of it is new.
     is_replaced: bool,
-    /// The furthest offset that was delivered, with a hash of its body. A consumer that comes back
-    /// reads that message again, to see that the stream is still the same one.
-    furthest: Option<(u64, u64)>,
+    /// The latest offsets that were delivered, each with a hash of its body.
+    seen: VecDeque<(u64, u64)>,
+    /// A consumer that comes back reads this one again, to see that the stream is the same.
+    check: Option<(u64, u64)>,
+    pub silence: Silence,
+}
+
+/// How long a consumer that came back has gone without a delivery.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Silence {
+    #[default]
+    Broken,
+    Until(Instant),
+    /// It is being cancelled, and what is merely slow arrives before the answer.
+    Overdue,
 }
 
 /// What a delivery is, by its place in the stream.
@@ -44,26 +62,46 @@ impl StreamPosition {
         }
         self.next = [self.next, self.rewind_to.take()].into_iter().flatten().min();
         // With no offset seen yet, a relative start would skip what was published meanwhile.
-        let age = start.map_or(Some(Duration::ZERO), |start| age(start.as_str()?));
+        let age = match start {
+            Some(FieldValue::Timestamp(time)) => {
+                let asked =
+                    self.first_asked.and_then(|asked| asked.duration_since(UNIX_EPOCH).ok());
+                asked.filter(|asked| time.0 > asked.as_secs()).map(|_| Duration::ZERO)
+            }
+            start => start.map_or(Some(Duration::ZERO), |start| age(start.as_str()?)),
+        };
         let since = age.and_then(|age| self.first_asked?.checked_sub(age)).map(StreamOffset::Since);
-        let furthest = self.furthest.map_or(u64::MAX, |(offset, _)| offset);
+        self.seen.truncate(self.seen.partition_point(|(offset, _)| Some(*offset) < self.next) + 1);
+        (self.check, self.silence) = (self.seen.back().copied(), Silence::Broken);
+        let check = self.check.map_or(u64::MAX, |(offset, _)| offset);
         self.next
-            .map(|next| StreamOffset::At(next.min(furthest)))
+            .map(|next| StreamOffset::At(next.min(check)))
             .or(self.is_replaced.then_some(StreamOffset::First))
             .or(since)
+    }
+
+    /// Returns when the first delivery is due, if the stream must have one.
+    pub fn on_started(&mut self, now: Instant) -> Option<Instant> {
+        let due = self.check.map(|_| now + TIME_TO_ANSWER);
+        self.silence = due.map_or(Silence::Broken, Silence::Until);
+        due
     }
 
     #[inline]
     pub fn advance_to(&mut self, offset: u64, body: &[u8]) -> Arrival {
         let seen = (offset, fingerprint(body));
-        let arrival = match (self.furthest, self.next.replace(offset + 1)) {
-            (Some(known), _) if known.0 == offset && known != seen => Arrival::OfAnotherStream,
-            (Some(known), Some(due)) if known == seen && offset < due => Arrival::Repeat,
-            (_, Some(due)) if offset < due => Arrival::OfAnotherStream,
+        if self.seen.back().is_none_or(|(last, _)| *last < offset) {
+            self.seen.drain(..usize::from(self.seen.len() == MAX_REMEMBERED));
+            self.seen.push_back(seen);
+        }
+        let is_behind = self.next.replace(offset + 1).is_some_and(|due| offset < due);
+        // If the check was only discarded for its age, starting over repeats nothing.
+        match self.check.take_if(|(at, _)| offset >= *at) {
+            Some(known) if known != seen => Arrival::OfAnotherStream,
+            Some(_) if is_behind => Arrival::Repeat,
+            None if is_behind => Arrival::OfAnotherStream,
             _ => Arrival::Due,
-        };
-        self.furthest = self.furthest.max(Some(seen));
-        arrival
+        }
     }
 
     pub fn rewind(&mut self, offset: u64) {

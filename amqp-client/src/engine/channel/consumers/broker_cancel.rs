@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Demand, State};
 use crate::engine::channel::consumer::Settler;
+use crate::engine::channel::stream::Silence;
 use crate::engine::channel::{Channel, Link};
 use crate::engine::recovery::Step;
 use crate::error::{Error, ErrorKind};
@@ -90,6 +91,17 @@ impl Channel {
             && matches!(consumer.state, State::Releasing(until) if until <= link.now)
         {
             consumer.state = State::TimedOut;
+            self.consumers.to_cancel.insert(id);
+        }
+    }
+
+    /// Has a stream consumer start again, if the message that it asked for has not come.
+    pub(super) fn cancel_if_silent(&mut self, id: u64, link: &Link) {
+        if let Some(consumer) = self.consumers.all.get_mut(&id).filter(|c| c.state == State::Active)
+            && let Some(position) = &mut consumer.stream
+            && matches!(position.silence, Silence::Until(due) if due <= link.now)
+        {
+            (position.silence, consumer.state) = (Silence::Overdue, State::TimedOut);
             self.consumers.to_cancel.insert(id);
         }
     }

@@ -20,6 +20,7 @@ use amqp_protocol::{Encoder, Method, basic};
 use tokio::time::Instant;
 
 use super::consumer::{ConsumeOptions, Consumer, Settler};
+use super::stream::Silence;
 use super::{Channel, Link};
 use crate::engine::Topic;
 use crate::engine::validate::check_method;
@@ -217,6 +218,8 @@ impl Channel {
         let found = self.consumers.find(tag).filter(|(_, c)| c.state == State::Starting);
         let Some((id, consumer)) = found else { return };
         (consumer.state, consumer.failing) = (State::Active, None);
+        let due = consumer.stream.as_mut().and_then(|position| position.on_started(link.now));
+        due.inspect(|due| link.set_timer(*due, self.key, id));
         if !mem::replace(&mut consumer.has_started, true) {
             link.topology.consumer_started(consumer.options.queue.get());
         }
@@ -282,6 +285,8 @@ impl Channel {
         if !matches!(consumer.demand, Demand::Wanted) {
             return self.end_consumer(id, None, link);
         }
+        let silent = consumer.stream.iter_mut().filter(|it| it.silence == Silence::Overdue);
+        silent.for_each(|position| position.restart());
         consumer.retry.relapse(&link.config.recovery, link.now);
         self.release_unseen(id, link);
         self.consumers.take_new_wire_tag(id, link);

@@ -130,6 +130,7 @@ impl Channel {
 
     pub(in crate::engine) fn on_consumer_timer(&mut self, id: u64, link: &mut Link) {
         self.cancel_if_released(id, link);
+        self.cancel_if_silent(id, link);
         let is_due = |c: &&mut Consumer| c.state == State::Waiting && c.retry.due <= link.now;
         let consumer = self.consumers.all.get_mut(&id).filter(is_due).filter(|_| link.has_socket());
         let Some(consumer) = consumer else { return };
