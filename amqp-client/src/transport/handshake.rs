@@ -45,7 +45,11 @@ pub(super) async fn run(
     let agreed = tune(&offer, config)?;
     peer.send(&agreed).await?;
     peer.send(&connection::Open { virtual_host: (&config.vhost).into() }).await?;
-    match peer.read(|_| "RabbitMQ 4.1 and later need a frame_max of 8192 or more").await {
+    let hint = match agreed.frame_max {
+        1..8192 => "RabbitMQ 4.1 and later need a frame_max of 8192 or more",
+        _ => "the login was accepted, so the link or the broker failed",
+    };
+    match peer.read(|_| hint).await {
         Ok(Method::ConnectionOpenOk(_)) => {}
         Ok(other) => return Err(unexpected(&other)),
         Err(error) if error.code() == Some(ReplyCode::NOT_ALLOWED) => {
