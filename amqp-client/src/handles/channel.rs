@@ -7,7 +7,7 @@ use amqp_protocol::{AnyMethod, Method, Request, basic};
 
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
-use crate::engine::{Topic, check_callable};
+use crate::engine::{self, Topic, check_callable};
 use crate::error::{Error, Result};
 use crate::topology::QueueName;
 
@@ -130,7 +130,18 @@ impl<M> Channel<M> {
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
-        self.shared.close().await
+        self.shared.close(engine::Channel::close).await
+    }
+
+    /// As [`close`](Self::close), for a [single active consumer](crate::Queue::single_active_consumer)
+    /// that hands over: the next one gets the unsettled deliveries before any later message.
+    ///
+    /// `close` cancels the consumers first, which lets the next one start ahead of those. This has
+    /// the broker do both in one step, which counts towards a quorum queue's delivery limit.
+    ///
+    /// Cancel-safe: once polled, the closing goes on in the background.
+    pub async fn close_keeping_order(&self) -> Result<()> {
+        self.shared.close(engine::Channel::close_without_cancelling).await
     }
 
     /// Waits until the channel has ended for good, and returns why.

@@ -171,6 +171,12 @@ impl Channel {
         }
     }
 
+    /// The broker then ends the consumers and requeues their deliveries in one step.
+    pub fn close_without_cancelling(&mut self, link: &mut Link) {
+        self.consumers.end_with_channel |= !self.is_closing();
+        self.close(link);
+    }
+
     pub(in crate::engine) fn abandon(&mut self, link: &mut Link) {
         self.close(link);
         self.demand = Demand::Abandoned;
@@ -184,7 +190,8 @@ impl Channel {
         self.flush_settlements(link);
         // Closing would count as a failed delivery of all that is unsettled, and this does not.
         let is_undoing = !self.transaction.settled.is_empty();
-        if (is_undoing || self.deliveries.any_unsettled()) && link.dialect.may_release_uncounted() {
+        let may_release = link.dialect.may_release_uncounted() && !self.consumers.end_with_channel;
+        if (is_undoing || self.deliveries.any_unsettled()) && may_release {
             // It goes right behind the cancels, as a timeout in between would close the channel.
             if !self.consumers.are_cancelled() {
                 return false;
@@ -198,7 +205,7 @@ impl Channel {
         }
         let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
         pause.inspect(|until| link.set_timer(*until, self.key, 0)).is_none()
-            && self.consumers.have_ended()
+            && (self.consumers.end_with_channel || self.consumers.have_ended())
     }
 
     /// How closing went, once it is over. Everyone who asks gets the same answer.

@@ -70,6 +70,8 @@ pub(super) struct Consumers {
     restoring: BTreeSet<u64>,
     /// One of several was refused, so they start one by one until it is known which.
     one_by_one: bool,
+    /// The channel is closing, and they get no cancel.
+    pub end_with_channel: bool,
 }
 
 impl Consumers {
@@ -261,6 +263,7 @@ impl Channel {
     fn stop_consumer(&mut self, id: u64, link: &mut Link) {
         let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
         match consumer.state {
+            State::Active if self.consumers.end_with_channel => {}
             State::Active => {
                 consumer.state = State::Cancelling;
                 self.consumers.to_cancel.insert(id);
