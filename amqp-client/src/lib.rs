@@ -43,7 +43,7 @@ pub use engine::{ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status,
 pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};
 pub use handles::{
     Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, OpenChannel,
-    Publisher, Receipt, Returns, TxChannel, mode,
+    Publisher, Receipt, Returns, Settle, TxChannel, mode,
 };
 pub use message::{Death, DeathReason, IntoBody, Message};
 #[cfg(feature = "rustls-0_23")]

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 #[derive(Clone)]
 pub struct Connection(Arc<Hold>);
 
-struct Hold(Arc<Shared>);
+struct Hold(Arc<Shared>, Config);
 
 impl Drop for Hold {
     fn drop(&mut self) {
@@ -28,7 +28,7 @@ impl Connection {
     /// Cancel-safe: dropping the future drops the socket.
     pub async fn connect(to: impl TryInto<Config, Error: Into<Error>>) -> Result<Self> {
         let config = to.try_into().map_err(Into::into)?;
-        Ok(Self(Arc::new(Hold(Box::pin(driver::start(config)).await?))))
+        Ok(Self(Arc::new(Hold(Box::pin(driver::start(config.clone())).await?, config))))
     }
 
     /// Opens a channel whose publishes are not confirmed. Await the result.
@@ -55,6 +55,11 @@ impl Connection {
     /// A stream of what happens from now on. It ends when the connection does.
     pub fn events(&self) -> ConnectionEvents {
         ConnectionEvents(self.shared().lock().link.events.subscribe())
+    }
+
+    /// What it was opened with, to open another like it.
+    pub fn config(&self) -> &Config {
+        &self.0.1
     }
 
     /// The broker's properties, and the limits agreed with it.

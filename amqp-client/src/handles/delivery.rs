@@ -84,8 +84,34 @@ pub struct Acker(Route);
 
 enum Route {
     Channel(Arc<SharedChannel>, DeliveryId),
-    Callback(Box<dyn FnOnce(Settlement) + Send + Sync>),
+    Adapter(Box<dyn Settle>),
     Spent,
+}
+
+/// What stands behind an [`Acker`] in place of a channel. A dropped acker settles with
+/// [`Requeue`](Settlement::Requeue).
+pub trait Settle: Send + Sync + 'static {
+    /// Settles the delivery.
+    fn settle(self: Box<Self>, settlement: Settlement) -> Result<SettleOutcome>;
+
+    /// Settles it and all earlier ones. By default there are none.
+    fn settle_through(self: Box<Self>, settlement: Settlement) -> Result<SettleOutcome> {
+        self.settle(settlement)
+    }
+
+    /// See [`Acker::is_stale`].
+    fn is_stale(&self) -> bool {
+        false
+    }
+}
+
+struct Callback<F>(F);
+
+impl<F: FnOnce(Settlement) + Send + Sync + 'static> Settle for Callback<F> {
+    fn settle(self: Box<Self>, settlement: Settlement) -> Result<SettleOutcome> {
+        (self.0)(settlement);
+        Ok(SettleOutcome::Queued)
+    }
 }
 
 impl Acker {
@@ -97,14 +123,22 @@ impl Acker {
 
     /// An acker that tells `on_settle` instead of a broker, for tests and adapters.
     pub fn from_fn(on_settle: impl FnOnce(Settlement) + Send + Sync + 'static) -> Self {
-        Self(Route::Callback(Box::new(on_settle)))
+        Self::from_adapter(Callback(on_settle))
+    }
+
+    /// As [`from_fn`](Self::from_fn), for an adapter that has its own answers to give.
+    pub fn from_adapter(adapter: impl Settle) -> Self {
+        Self(Route::Adapter(Box::new(adapter)))
     }
 
     /// Whether the message has already gone back to its queue, as after a reconnect. Handling it
     /// would then be work done twice.
     pub fn is_stale(&self) -> bool {
-        let Route::Channel(shared, id) = &self.0 else { return false };
-        shared.with(|channel, _| channel.is_stale(*id))
+        match &self.0 {
+            Route::Channel(shared, id) => shared.with(|channel, _| channel.is_stale(*id)),
+            Route::Adapter(adapter) => adapter.is_stale(),
+            Route::Spent => false,
+        }
     }
 
     /// See [`Delivery::ack`].
@@ -130,10 +164,13 @@ impl Acker {
 
     /// See [`Delivery::settle_through`].
     pub fn settle_through(mut self, settlement: Settlement) -> Result<SettleOutcome> {
-        let Route::Channel(shared, id) = &self.0 else { return self.settle(settlement) };
-        let settled = shared.with(|channel, link| channel.settle_through(*id, settlement, link));
-        self.0 = Route::Spent;
-        settled
+        match mem::replace(&mut self.0, Route::Spent) {
+            Route::Channel(shared, id) => {
+                shared.with(|channel, link| channel.settle_through(id, settlement, link))
+            }
+            Route::Adapter(adapter) => adapter.settle_through(settlement),
+            Route::Spent => Ok(SettleOutcome::Already),
+        }
     }
 
     #[inline]
@@ -142,10 +179,7 @@ impl Acker {
             Route::Channel(shared, id) => {
                 shared.with(|channel, link| channel.settle(id, settlement, link))
             }
-            Route::Callback(on_settle) => {
-                on_settle(settlement);
-                Ok(SettleOutcome::Queued)
-            }
+            Route::Adapter(adapter) => adapter.settle(settlement),
             Route::Spent => Ok(SettleOutcome::Already),
         }
     }

@@ -16,7 +16,7 @@ pub use channel::{Channel, Publisher, TxChannel};
 pub use connection::Connection;
 pub use consume::Consume;
 pub use consumer::Consumer;
-pub use delivery::{Acker, Delivery};
+pub use delivery::{Acker, Delivery, Settle};
 pub use open::OpenChannel;
 pub use receipt::Receipt;
 pub use streams::{ConnectionEvents, Returns};

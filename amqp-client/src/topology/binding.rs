@@ -44,6 +44,23 @@ impl Binding {
         self.arguments.insert(name, value);
         self
     }
+
+    /// Whether a message with these headers matches, as a headers exchange decides it.
+    pub fn matches_headers(&self, headers: &FieldTable<'_>) -> bool {
+        let how = self.arguments.get_str("x-match").unwrap_or("all");
+        let counts = |name: &[u8]| {
+            name != b"x-match" && (how.ends_with("-with-x") || !name.starts_with(b"x-"))
+        };
+        let is_met = |(name, wanted): (ByteStr<'_>, FieldValue<'_>)| {
+            headers.get(name).is_some_and(|found| {
+                wanted == FieldValue::Void
+                    || wanted == found
+                    || (wanted.as_i64().is_some() && wanted.as_i64() == found.as_i64())
+            })
+        };
+        let mut conditions = self.arguments.iter().filter(|(name, _)| counts(name));
+        if how.starts_with("any") { conditions.any(is_met) } else { conditions.all(is_met) }
+    }
 }
 
 impl<T: AsRef<str> + ?Sized> From<&T> for Binding {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Model;
 use super::exchanges::{Binding, Kind, Target};
-use crate::{FieldTable, FieldValue};
+use crate::{ByteStr, FieldTable, FieldValue};
 
 impl Model {
     pub(super) fn route(
@@ -54,23 +54,10 @@ fn matches(kind: Kind, binding: &Binding, keys: &[Vec<u8>], headers: &FieldTable
         Kind::Direct => keys.contains(&binding.key),
         Kind::Topic => keys.iter().any(|key| crate::topic_matches(&binding.key, key)),
         Kind::Headers => {
-            let how = binding.arguments.get_str("x-match").unwrap_or("all");
-            let counts = |name: &[u8]| {
-                name != b"x-match" && (how.ends_with("-with-x") || !name.starts_with(b"x-"))
+            let add = |all: crate::Binding, (name, value): (ByteStr<'_>, FieldValue<'_>)| {
+                all.argument(&name.to_string_lossy(), value)
             };
-            let mut tests =
-                binding.arguments.iter().filter(|(name, _)| counts(name)).map(|(name, wanted)| {
-                    headers.get(name).is_some_and(|found| {
-                        wanted == FieldValue::Void
-                            || wanted == found
-                            || (wanted.as_i64().is_some() && wanted.as_i64() == found.as_i64())
-                    })
-                });
-            if how.starts_with("any") {
-                tests.any(|passed| passed)
-            } else {
-                tests.all(|passed| passed)
-            }
+            binding.arguments.iter().fold(crate::Binding::default(), add).matches_headers(headers)
         }
     }
 }
