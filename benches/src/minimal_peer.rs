@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use amqp_protocol::constants::{FRAME_BODY, FRAME_HEADER, FRAME_METHOD};
 use amqp_protocol::{
-    AnyMethod, Encoder, Frame, Limits, Method, basic, channel, confirm, connection, queue,
+    AnyMethod, Encoder, Frame, Limits, Method, basic, channel, confirm, connection, queue, tx,
 };
 use anyhow::{Context, Result, bail};
 
@@ -140,6 +140,8 @@ impl Session {
                 self.confirmed.insert(channel, 0);
                 confirm::SelectOk.into()
             }
+            Method::TxSelect(_) => tx::SelectOk.into(),
+            Method::TxRollback(_) => tx::RollbackOk.into(),
             Method::QueueDeclare(declare) => {
                 let arrived =
                     self.publishing.iter().map(|(_, whole)| whole).sum::<u64>() + self.replay.acked;

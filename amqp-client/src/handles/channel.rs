@@ -133,11 +133,12 @@ impl<M> Channel<M> {
         self.shared.close(engine::Channel::close).await
     }
 
-    /// As [`close`](Self::close), for a [single active consumer](crate::Queue::single_active_consumer)
-    /// that hands over: the next one gets the unsettled deliveries before any later message.
+    /// As [`close`](Self::close), where order matters: the next consumer gets the unsettled
+    /// deliveries before any later message.
     ///
-    /// `close` cancels the consumers first, which lets the next one start ahead of those. This has
-    /// the broker do both in one step, which counts towards a quorum queue's delivery limit.
+    /// `close` cancels the consumers first, which can let later messages go ahead, above all with a
+    /// [single active consumer](crate::Queue::single_active_consumer). This has the broker do both in
+    /// one step, which counts towards a quorum queue's delivery limit.
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close_keeping_order(&self) -> Result<()> {

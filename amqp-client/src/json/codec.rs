@@ -94,6 +94,13 @@ impl Codecs {
         value.map_err(|cause| CodecError::new("read", &content_type, &cause))
     }
 
+    /// The content type that it writes, if that is JSON and no codec has taken its place.
+    #[cfg(feature = "rpc")]
+    pub(crate) fn own_json_type(&self) -> Option<&str> {
+        let content_type = self.written.as_deref().unwrap_or(JSON);
+        matches!(self.find(content_type), Ok(None)).then_some(content_type)
+    }
+
     /// `None` stands for JSON, which needs no detour through `Value`.
     fn find(&self, content_type: &str) -> Result<Option<&dyn Codec>, BoxError> {
         let bare = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();

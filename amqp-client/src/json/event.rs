@@ -69,11 +69,11 @@ impl fmt::Display for Version {
 }
 
 #[cfg(feature = "worker")]
-pub(crate) fn states_a_version(message: &Message) -> bool {
+pub(super) fn states_a_version(message: &Message) -> bool {
     message.headers().get(VERSION_HEADER).is_some()
 }
 
-pub(crate) fn routing_key(name: &str) -> String {
+pub(super) fn routing_key(name: &str) -> String {
     name.replace('%', "%25").replace('*', "%2A").replace('#', "%23")
 }
 

@@ -2,8 +2,8 @@
 
 mod codec;
 mod event;
+#[cfg(feature = "worker")]
+mod routes;
 
 pub use codec::{Codec, CodecError, Codecs};
 pub use event::{Event, EventError, EventPublisher, Version};
-#[cfg(feature = "worker")]
-pub(crate) use event::{routing_key, states_a_version};

@@ -16,16 +16,26 @@ use crate::json::{CodecError, Codecs};
 pub struct Call {
     route: Option<(String, String)>,
     message: Message,
-    /// Kept as a value until the client, which knows the format, writes it.
-    body: Option<Result<serde_json::Value, String>>,
+    body: Option<Body>,
     pub(super) timeout: Option<Duration>,
+}
+
+/// Only the client knows the format. A value holds neither an `f32` nor a `u128` as it is, so JSON
+/// is written at once.
+#[derive(Clone)]
+struct Body {
+    json: Result<Message, CodecError>,
+    value: Result<serde_json::Value, String>,
 }
 
 impl Call {
     /// A call to a route, as the server spells it: `GET users/{id}`.
     pub fn new(route: &str) -> Self {
         let (verb, path) = wire::split_route(route);
-        Self { route: Some((verb, path.to_owned())), ..Self::plain(Message::default()) }
+        let template = path.contains('{').then_some(path);
+        let message =
+            template.into_iter().fold(Message::default(), |m, it| m.header(wire::ROUTE, it));
+        Self { route: Some((verb, path.to_owned())), ..Self::plain(message) }
     }
 
     /// A call with no route, for any server that answers to `reply_to` with the `correlation_id`.
@@ -33,8 +43,8 @@ impl Call {
         Self { route: None, message: message.into(), body: None, timeout: None }
     }
 
-    /// Fills in `{name}` in the path. The value is escaped, so it cannot change the route. An
-    /// empty one could, so it counts as none, and the call fails as invalid.
+    /// Fills in `{name}` in the path. A value never picks the route: `all` for `orders/{id}` does
+    /// not reach `orders/all`. An empty one counts as none, and the call fails as invalid.
     pub fn param(mut self, name: &str, value: impl Display) -> Self {
         let value = wire::escape(&value.to_string());
         if let Some((_, path)) = self.route.as_mut().filter(|_| !value.is_empty()) {
@@ -45,7 +55,8 @@ impl Call {
 
     /// Sets a typed body.
     pub fn body(mut self, body: &(impl Serialize + ?Sized)) -> Self {
-        self.body = Some(serde_json::to_value(body).map_err(|error| error.to_string()));
+        let value = serde_json::to_value(body).map_err(|error| error.to_string());
+        self.body = Some(Body { json: Codecs::new().encode(body), value });
         self
     }
 
@@ -64,7 +75,11 @@ impl Call {
     pub(super) fn into_message(self, codecs: &Codecs) -> Result<Message, String> {
         let mut message = self.message;
         if let Some(body) = self.body {
-            let encoded = codecs.encode(&body?).map_err(|error| error.to_string())?;
+            let encoded = match codecs.own_json_type() {
+                Some(content_type) => body.json.map(|json| json.content_type(content_type)),
+                None => codecs.encode(&body.value?),
+            };
+            let encoded = encoded.map_err(|error| error.to_string())?;
             message = message
                 .with_body(encoded.body().clone())
                 .content_type(encoded.properties().content_type.unwrap_or_default());

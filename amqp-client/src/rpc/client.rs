@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::Instrument;
 
 use super::replies::Replies;
-use super::{Call, Reply, RpcError, StatusCode};
+use super::{Call, Reply, RpcError, StatusCode, wire};
 use crate::json::Codecs;
 use crate::protocol::ByteStr;
 use crate::{Channel, Connection, Message, Publisher, Result, context};
@@ -91,6 +91,7 @@ impl RpcClient {
             .map_err(RpcError::Invalid)?
             .mandatory()
             .reply_to(REPLY_TO)
+            .header(wire::SENT, wire::now_in_millis())
             .ttl(limit);
         if let Some(id) = context::correlation_id() {
             message = message.header(context::HEADER, id);

@@ -1,6 +1,6 @@
 //! Calls and replies, over direct reply-to. Needs the `rpc` feature.
 //!
-//! This is the client. The server is a worker with [`Router::call`](crate::worker::Router::call).
+//! [`RpcClient`] makes the calls. The server is a worker with [`Router::call`](crate::worker::Router::call).
 //!
 //! ```
 //! # async fn example(connection: amqp_client::Connection) -> Result<(), amqp_client::BoxError> {
@@ -16,7 +16,8 @@ mod call;
 mod client;
 mod error;
 mod replies;
-pub(crate) mod wire;
+mod server;
+mod wire;
 
 pub use call::{Call, Reply};
 pub use client::RpcClient;

@@ -1,10 +1,14 @@
 //! How a call and its reply look in a message.
 
 use std::fmt;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-pub(crate) const VERB: &str = "x-rpc-verb";
-pub(crate) const PATH: &str = "x-rpc-path";
-pub(crate) const STATUS: &str = "x-rpc-status";
+pub(super) const VERB: &str = "x-rpc-verb";
+pub(super) const PATH: &str = "x-rpc-path";
+/// The path with its parameters not filled in, which tells their values from its own words.
+pub(super) const ROUTE: &str = "x-rpc-route";
+pub(super) const SENT: &str = "x-rpc-sent";
+pub(super) const STATUS: &str = "x-rpc-status";
 
 /// How a call went, in HTTP's numbers. From 400 up it is an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,17 +38,17 @@ impl fmt::Display for StatusCode {
 }
 
 /// `GET users/{id}` as its verb in upper case, and its path without the outer slashes.
-pub(crate) fn split_route(route: &str) -> (String, &str) {
+pub(super) fn split_route(route: &str) -> (String, &str) {
     let (verb, path) = route.trim().split_once(char::is_whitespace).unwrap_or((route.trim(), ""));
     (verb.to_ascii_uppercase(), path.trim().trim_matches('/'))
 }
 
 /// Makes a value one path segment, whatever it holds.
-pub(crate) fn escape(value: &str) -> String {
+pub(super) fn escape(value: &str) -> String {
     value.replace('%', "%25").replace('/', "%2F").replace('{', "%7B")
 }
 
-pub(crate) fn unescape(segment: &str) -> String {
+pub(super) fn unescape(segment: &str) -> String {
     let mut pieces = segment.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
     for piece in pieces {
@@ -55,4 +59,8 @@ pub(crate) fn unescape(segment: &str) -> String {
         }
     }
     String::from_utf8_lossy(&bytes).into_owned()
+}
+
+pub(super) fn now_in_millis() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
 }

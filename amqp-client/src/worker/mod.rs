@@ -1,7 +1,11 @@
 //! Handlers for queues, with retries, parking and graceful shutdown. Needs the `worker` feature.
 //!
+//! A worker makes one promise: every message is handled, waiting, or parked with its reason; a
+//! healthy message is never parked; and a worker that is not making progress says so.
+//!
 //! A [`Router`] picks the handler, a [`Subscription`] puts it on a queue, and a [`Worker`] runs
-//! them. Every handler is an `async fn(Request<T>, State) -> Result<R, BoxError>`:
+//! them. Every handler is an `async fn(Request<T>, State) -> Result<R, BoxError>`, or has another
+//! error type and is wrapped in [`any_error`]:
 //!
 //! | it returns | the message is |
 //! |---|---|
@@ -21,7 +25,6 @@
 //!
 //! # async fn example(connection: Connection) -> Result<(), BoxError> {
 //! let router = Router::new("EUR").topic("orders", "order.*", bill);
-//! // RabbitMQ 4 would otherwise drop a message after 20 redeliveries.
 //! let queue = Queue::quorum("billing").unlimited_deliveries();
 //! let worker = Worker::new(&connection)
 //!     .exchange(Exchange::topic("orders"))
@@ -33,27 +36,50 @@
 //! # Ok(()) }
 //! ```
 
-#[cfg(feature = "rpc")]
-mod calls;
-mod envelope;
-#[cfg(feature = "json")]
-mod events;
+// Each uses only those above it.
+mod error;
 mod failure;
-mod handling;
-mod handover;
-mod intake;
+mod settings;
+mod wait;
+
+mod decision;
+mod ordering;
+mod report;
+mod status;
+
+mod broker;
+
 mod request;
-mod router;
-mod running;
-mod service;
-mod shelf;
-mod start;
+
+mod handler;
+mod routing;
+
 mod subscription;
 
-pub use failure::{Action, Failure, FailureKind, Report};
+mod run;
+
+mod running;
+
+mod builder;
+
+pub use broker::{ParkReason, ParkedMessage, ParkingQueue};
+pub use builder::Worker;
+pub use decision::Guarantee;
+pub use error::WorkerError;
+pub use failure::{Failure, FailureKind};
+pub use handler::{Handler, any_error};
+pub use ordering::OrderKey;
+pub use report::{Action, Report};
 pub use request::{Payload, Raw, Request, Response};
-pub use router::{Handler, Router};
-pub use running::{RunningWorker, WorkerError, WorkerStatus};
-pub use service::Next;
-pub use start::Worker;
-pub use subscription::{Guarantee, Subscription};
+pub use routing::{BatchResult, Next, Router};
+pub use running::RunningWorker;
+pub use status::{Stall, StallKind, SubscriptionStatus, WorkerStatus};
+pub use subscription::Subscription;
+
+/// What events and calls plug into, from their own folders.
+#[allow(unused_imports)]
+pub(crate) mod extension {
+    pub(crate) use super::request::sealed::Decode;
+    pub(crate) use super::routing::{Patience, Plan, Rank, Responder, Route, matches_a_key};
+    pub(crate) use super::settings::Settings;
+}

@@ -1,14 +1,16 @@
 use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use tokio::sync::Mutex;
-use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::Instant;
 
-use super::handling::{Counters, Station};
-use crate::{Connection, Error, Status};
+use super::broker::ParkingQueue;
+use super::error::WorkerError;
+use super::run::{ActiveSubscription, Common, Prepared};
+use super::status::{Stall, SubscriptionStatus, WorkerStatus};
+use super::subscription::Subscription;
+use super::wait::lock;
+use crate::Status;
 
 /// A worker at work. Clones share it.
 ///
@@ -18,105 +20,212 @@ use crate::{Connection, Error, Status};
 pub struct RunningWorker(Arc<Shared>);
 
 struct Shared {
-    connection: Connection,
-    stations: Vec<Arc<Station>>,
-    lanes: Mutex<JoinSet<()>>,
+    common: Arc<Common>,
+    members: Mutex<Members>,
 }
 
-/// A worker's state at one moment, over all its subscriptions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct WorkerStatus {
-    /// The link to the broker is up.
-    pub connected: bool,
-    /// Every subscription is being delivered to. This is the one for a health check.
-    pub consuming: bool,
-    /// The messages being handled now.
-    pub in_flight: u64,
-    /// The attempts that succeeded.
-    pub handled: u64,
-    /// The attempts that failed.
-    pub failed: u64,
-    /// The time that all those attempts took together.
-    pub handling_time: Duration,
+#[derive(Default)]
+struct Members {
+    current: Vec<Member>,
+    /// What those that were removed had handled and failed, and in what time.
+    former: (u64, u64, Duration),
+    is_shut_down: bool,
 }
 
-/// Why a worker did not start, or did not stop cleanly.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum WorkerError {
-    /// A subscription cannot work as it is set up.
-    Invalid(String),
-    /// The broker or the connection failed.
-    Client(Error),
-    /// The grace period ended, and handlers were stopped. Their messages are requeued.
-    #[non_exhaustive]
-    Interrupted {
-        /// How many.
-        handlers: u64,
-    },
+/// Dropping it stops the subscription at once.
+struct Member {
+    subscription: Arc<ActiveSubscription>,
+    is_leaving: bool,
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        self.subscription.stop(Some(Instant::now()));
+    }
 }
 
 impl RunningWorker {
-    pub(super) fn new(
-        connection: Connection,
-        stations: Vec<Arc<Station>>,
-        lanes: JoinSet<()>,
-    ) -> Self {
-        Self(Arc::new(Shared { connection, stations, lanes: Mutex::new(lanes) }))
+    pub(super) fn new(common: Common) -> Self {
+        Self(Arc::new(Shared { common: Arc::new(common), members: Mutex::default() }))
     }
 
-    /// The state now.
+    /// `Ok` if every subscription is making progress, has nothing to do, or is paused. This is the
+    /// one for a health check.
+    pub fn health(&self) -> Result<(), Stall> {
+        self.subscriptions().into_iter().find_map(|status| status.stall).map_or(Ok(()), Err)
+    }
+
+    /// The state of each subscription now.
+    pub fn subscriptions(&self) -> Vec<SubscriptionStatus> {
+        self.select(|member| !member.is_leaving).iter().map(|it| it.status()).collect()
+    }
+
+    /// The state now, over all subscriptions.
     pub fn status(&self) -> WorkerStatus {
-        let total = |counter: fn(&Counters) -> &AtomicU64| -> u64 {
-            self.0.stations.iter().map(|station| counter(&station.counters).load(Relaxed)).sum()
-        };
-        let (handled, failed) = (total(|c| &c.handled), total(|c| &c.failed));
-        WorkerStatus {
-            connected: matches!(
-                self.0.connection.status(),
-                Status::Connected | Status::Blocked { .. }
-            ),
-            consuming: self.0.stations.iter().all(|station| {
-                let intake = station.intake();
-                !intake.stopped && intake.consumer.is_active()
-            }),
-            in_flight: total(|c| &c.started).saturating_sub(handled + failed),
-            handled,
-            failed,
-            handling_time: Duration::from_micros(total(|c| &c.micros)),
+        let link = self.0.common.connection.status();
+        let connected = matches!(link, Status::Connected | Status::Blocked { .. });
+        let members = self.members();
+        let (handled, failed, handling_time) = members.former;
+        let consuming = !members.is_shut_down;
+        let mut total =
+            WorkerStatus { connected, consuming, in_flight: 0, handled, failed, handling_time };
+        for Member { subscription, is_leaving } in &members.current {
+            let status = subscription.status();
+            total.consuming &= *is_leaving || subscription.is_consuming();
+            total.in_flight += status.in_flight;
+            total.handled += status.handled;
+            total.failed += status.failed;
+            total.handling_time += status.handling_time;
         }
+        total
+    }
+
+    /// Waits until a subscription stops by itself, as when the connection gives up, or until a
+    /// [`shutdown`](Self::shutdown) is over. It returns the reason, or how the shutdown went.
+    ///
+    /// Cancel-safe: it only watches.
+    pub async fn ended(&self) -> Result<(), WorkerError> {
+        let mut end = self.0.common.end.subscribe();
+        end.wait_for(Option::is_some).await.ok().and_then(|end| end.clone()).unwrap_or(Ok(()))
+    }
+
+    /// Begins no more messages of this queue until it is [resumed](Self::resume), whatever happens
+    /// to the link meanwhile. Running handlers finish.
+    ///
+    /// What was fetched ahead goes back for other workers. With an order to keep, or on a queue that
+    /// would go with its consumer, it stays here instead.
+    pub fn pause(&self, queue: &str) -> Result<(), WorkerError> {
+        self.named(queue).map(|all| all.iter().for_each(|subscription| subscription.pause()))
+    }
+
+    /// Ends a [`pause`](Self::pause). If the broker refuses, the worker keeps trying, and its
+    /// [`health`](Self::health) says why.
+    pub fn resume(&self, queue: &str) -> Result<(), WorkerError> {
+        self.named(queue).map(|all| all.iter().for_each(|subscription| subscription.resume()))
+    }
+
+    /// Starts another subscription. If that fails, the others are not affected.
+    ///
+    /// Cancel-safe: none of its handlers runs unless it completes, though declarations stay.
+    pub async fn add(&self, subscription: Subscription) -> Result<(), WorkerError> {
+        subscription.check()?;
+        self.add_all(vec![subscription]).await
+    }
+
+    /// Ends the subscription to this queue, as [`shutdown`](Self::shutdown) ends all. Its queues and
+    /// bindings stay in the broker, and are no longer declared after a reconnect.
+    ///
+    /// Cancel-safe: it stays stopped, and calling it again finishes the job.
+    pub async fn remove(&self, queue: &str, grace: Duration) -> Result<(), WorkerError> {
+        let leaving = self.named(queue)?;
+        let is_one =
+            |member: &Member| leaving.iter().any(|it| Arc::ptr_eq(it, &member.subscription));
+        self.members().current.iter_mut().for_each(|member| member.is_leaving |= is_one(member));
+        let outcome = stop(&leaving, grace).await;
+
+        let Members { current, former, .. } = &mut *self.members();
+        for member in current.extract_if(.., |member| is_one(member)) {
+            let status = member.subscription.status();
+            *former = (
+                former.0 + status.handled,
+                former.1 + status.failed,
+                former.2 + status.handling_time,
+            );
+        }
+        if !current.iter().any(|member| member.subscription.queue() == queue) {
+            leaving.iter().for_each(|it| it.queues.forget(&self.0.common.connection));
+        }
+        outcome
+    }
+
+    /// The messages that were parked from this queue.
+    pub fn parked(&self, queue: &str) -> Result<ParkingQueue, WorkerError> {
+        let queues = &self.named(queue)?[0].queues;
+        Ok(ParkingQueue::new(&self.0.common.connection, &queues.work_name())
+            .queue_prefix(&queues.prefix))
     }
 
     /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes
-    /// their acks, and ends the subscriptions. What was fetched ahead is requeued. The flush can
-    /// take up to the [`close_timeout`](crate::Config::close_timeout) more.
+    /// their acks, and ends the subscriptions. The flush can take two seconds and the
+    /// [`close_timeout`](crate::Config::close_timeout) more.
+    ///
+    /// What was fetched ahead goes back to its queue at once. With an order to keep, it goes back at
+    /// the end, behind the messages of any handlers that were stopped.
     ///
     /// Cancel-safe: the worker stays stopped, and calling it again finishes the job.
     pub async fn shutdown(&self, grace: Duration) -> Result<(), WorkerError> {
-        self.0.stations.iter().for_each(|station| station.intake().stop());
-        let mut lanes = self.0.lanes.lock().await;
-        let finished =
-            timeout(grace, async { while lanes.join_next().await.is_some() {} }).await.is_ok();
-        let stations = self.0.stations.iter().filter(|_| !finished);
-        let handlers = stations.map(|station| station.counters.fail_those_in_flight()).sum();
-        // They are not waited for: a handler that never yields cannot be stopped.
-        lanes.abort_all();
-        lanes.detach_all();
-
-        let mut closing: JoinSet<_> = self
-            .0
-            .stations
-            .iter()
-            .cloned()
-            .map(|station| async move { station.source.close().await })
-            .collect();
-        let mut outcome = Ok(());
-        while let Some(closed) = closing.join_next().await {
-            outcome = outcome.and(closed.unwrap_or(Ok(())));
-        }
-        if handlers > 0 { Err(WorkerError::Interrupted { handlers }) } else { Ok(outcome?) }
+        self.members().is_shut_down = true;
+        let outcome = stop(&self.select(|_| true), grace).await;
+        self.0.common.publishers.close().await;
+        self.0.common.end_with(outcome.clone());
+        outcome
     }
+
+    /// Nothing is consumed until all is declared, and nothing is handled until all is consumed.
+    pub(super) async fn add_all(
+        &self,
+        subscriptions: Vec<Subscription>,
+    ) -> Result<(), WorkerError> {
+        let shut_down = || WorkerError::Invalid("the worker has been shut down".into());
+        let (mut prepared, mut started) = (Vec::new(), Vec::new());
+        for subscription in subscriptions {
+            if self.members().is_shut_down {
+                return Err(shut_down());
+            }
+            prepared.push(Prepared::new(&self.0.common, subscription).await?);
+        }
+        let starting = async {
+            for one in prepared {
+                started.push(Member { subscription: one.consume().await?, is_leaving: false });
+            }
+            let mut members = self.members();
+            if members.is_shut_down {
+                return Err(shut_down());
+            }
+            started.iter().for_each(|member| member.subscription.resume());
+            members.current.append(&mut started);
+            Ok(())
+        };
+        let outcome = starting.await;
+        let left: Vec<_> = started.iter().map(|member| member.subscription.clone()).collect();
+        outcome.and(stop(&left, Duration::ZERO).await)
+    }
+
+    fn members(&self) -> MutexGuard<'_, Members> {
+        lock(&self.0.members)
+    }
+
+    fn select(&self, wanted: impl Fn(&Member) -> bool) -> Vec<Arc<ActiveSubscription>> {
+        self.members()
+            .current
+            .iter()
+            .filter(|it| wanted(it))
+            .map(|it| it.subscription.clone())
+            .collect()
+    }
+
+    fn named(&self, queue: &str) -> Result<Vec<Arc<ActiveSubscription>>, WorkerError> {
+        let found = self.select(|member| member.subscription.queue() == queue);
+        let missing =
+            || WorkerError::Invalid(format!("the worker has no subscription to {queue:?}"));
+        if found.is_empty() { Err(missing()) } else { Ok(found) }
+    }
+}
+
+async fn stop(
+    subscriptions: &[Arc<ActiveSubscription>],
+    grace: Duration,
+) -> Result<(), WorkerError> {
+    let deadline = Instant::now().checked_add(grace);
+    subscriptions.iter().for_each(|subscription| subscription.stop(deadline));
+    let (mut handlers, mut outcome) = (0, Ok(()));
+    for subscription in subscriptions {
+        match subscription.stopped().await {
+            Err(WorkerError::Interrupted { handlers: more }) => handlers += more,
+            closed => outcome = outcome.and(closed),
+        }
+    }
+    if handlers > 0 { Err(WorkerError::Interrupted { handlers }) } else { outcome }
 }
 
 impl fmt::Debug for RunningWorker {
@@ -124,23 +233,3 @@ impl fmt::Debug for RunningWorker {
         f.debug_tuple("RunningWorker").field(&self.status()).finish()
     }
 }
-
-impl From<Error> for WorkerError {
-    fn from(error: Error) -> Self {
-        Self::Client(error)
-    }
-}
-
-impl fmt::Display for WorkerError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Invalid(cause) => f.write_str(cause),
-            Self::Client(error) => error.fmt(f),
-            Self::Interrupted { handlers: count } => {
-                write!(f, "{count} handlers were still running at the deadline")
-            }
-        }
-    }
-}
-
-impl std::error::Error for WorkerError {}

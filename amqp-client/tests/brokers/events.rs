@@ -80,7 +80,8 @@ async fn versions_and_names_pick_the_handler(broker: Broker) {
         .await,
         start(
             &broker,
-            Subscription::new(Queue::classic(&strict), Router::new(()).event(&name, ignore)),
+            Subscription::new(Queue::classic(&strict), Router::new(()).event(&name, ignore))
+                .retry_after([]),
         )
         .await,
         start(

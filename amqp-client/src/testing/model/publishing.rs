@@ -35,10 +35,15 @@ impl Model {
             message = message.mandatory();
         }
         self.check(at, publish, &message)?;
-        if self.published.len() == LOG_LENGTH {
-            self.published.pop_front();
+        // A worker checks its permission with this, and rolls it back.
+        let is_probe = self.channel(at)?.transaction.is_some()
+            && [&publish.exchange[..], &publish.routing_key, message.body()]
+                .iter()
+                .all(|it| it.is_empty());
+        if !is_probe {
+            self.published.drain(..(self.published.len() + 1).saturating_sub(LOG_LENGTH));
+            self.published.push_back(message.clone());
         }
-        self.published.push_back(message.clone());
 
         if message.properties().reply_to.is_some_and(|name| name == REPLY_TO) {
             let Some((_, address)) = &self.channel(at)?.reply_consumer else {

@@ -1,0 +1,77 @@
+//! What a worker gets from this feature: typed bodies, and routes by event type.
+
+use serde::de::DeserializeOwned;
+
+use super::Codecs;
+use super::event::{Event, Version, routing_key, states_a_version};
+use crate::Message;
+use crate::worker::extension::{Decode, Rank, Route, Settings, matches_a_key};
+use crate::worker::{Failure, FailureKind, Handler, Raw, Router, Worker};
+
+impl Worker {
+    /// Sets the body formats. The default is JSON.
+    pub fn codecs(mut self, codecs: Codecs) -> Self {
+        self.settings.insert(codecs);
+        self
+    }
+}
+
+impl<T: DeserializeOwned> Decode for T {
+    fn decode(message: &Message, settings: &Settings) -> Result<Self, Failure> {
+        let decoded = settings.get().unwrap_or(&Codecs::new()).decode(message);
+        decoded.map_err(|error| Failure::new(FailureKind::Undecodable, error))
+    }
+}
+
+impl<S: Clone + Send + Sync + 'static> Router<S> {
+    /// Binds the queue to an exchange for one type of event, and handles it. An event with no `type`
+    /// is known by its routing key.
+    ///
+    /// Any minor version is accepted, and so is an event that states no version. Another major
+    /// version goes to a route of its own, or to [`other_version`](Self::other_version). Failing
+    /// that, it is retried, in case a newer worker takes it, and then parked.
+    pub fn event<E: Event + DeserializeOwned + Send + 'static>(
+        mut self,
+        exchange: &str,
+        handler: impl Handler<E, S>,
+    ) -> Self {
+        let (first, second, key) = (exchange.to_owned(), exchange.to_owned(), routing_key(E::NAME));
+        self.plan.bindings.push((exchange.to_owned(), (&key).into()));
+        let fits = |message: &Message| is_named::<E>(message) && has_version_of::<E>(message);
+        let exact = self.route(Rank::Exact, handler, move |it| it.exchange() == *first && fits(it));
+        let others = [
+            exact.also(Rank::Elsewhere, move |message, _| fits(message)),
+            exact.also(Rank::Untyped, move |message, _| {
+                message.exchange() == *second
+                    && message.properties().r#type.is_none_or(|name| name.is_empty())
+                    && matches_a_key(&key, message)
+                    && has_version_of::<E>(message)
+            }),
+            Route::failing(Rank::Unmatched, is_named::<E>, |message| {
+                let version = Version::of(message).map_or("unreadable".into(), |it| it.to_string());
+                let text = format!("no route takes {:?} version {version}", E::NAME);
+                Failure::new(FailureKind::UnsupportedVersion, text)
+            }),
+        ];
+        self.plan.add(others.into_iter().chain([exact]));
+        self
+    }
+
+    /// Handles the events named like `E` whose major version has no route.
+    pub fn other_version<E: Event>(mut self, handler: impl Handler<Raw, S>) -> Self {
+        let name = E::NAME;
+        let is_named =
+            move |message: &Message| message.properties().r#type.is_some_and(|it| it == name);
+        self.plan.add([self.route(Rank::OtherVersion, handler, is_named)]);
+        self
+    }
+}
+
+fn is_named<E: Event>(message: &Message) -> bool {
+    message.properties().r#type.is_some_and(|found| found == E::NAME)
+}
+
+fn has_version_of<E: Event>(message: &Message) -> bool {
+    !states_a_version(message)
+        || Version::of(message).is_some_and(|it| it.major == E::VERSION.major)
+}

@@ -1,0 +1,206 @@
+//! What a worker gets from this feature: routes by verb and path, and answers.
+
+use std::fmt::Display;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::{StatusCode, wire};
+use crate::json::Codecs;
+use crate::worker::extension::{Patience, Plan, Rank, Responder, Route, Settings};
+use crate::worker::{Failure, FailureKind, Handler, Payload, Request, Response, Router, Worker};
+use crate::{BoxError, Message};
+
+struct RevealErrors;
+
+impl Worker {
+    /// Tells callers the text of every error, which may hold internals. For development.
+    pub fn reveal_errors(mut self) -> Self {
+        self.settings.insert(RevealErrors);
+        self
+    }
+}
+
+impl<S: Clone + Send + Sync + 'static> Router<S> {
+    /// Handles the calls to a route such as `GET users/{id}`.
+    ///
+    /// If its handler fails, the call is not retried: the caller gets status 500 and none of the
+    /// error's text, unless the error is a [`Failure::status`]. A call can still run twice, if the
+    /// server crashes or loses its link meanwhile, and is then
+    /// [redelivered](Message::is_redelivered). One whose caller has left is skipped.
+    pub fn call<T: Payload>(mut self, route: &str, handler: impl Handler<T, S>) -> Self {
+        let pattern = Arc::new(Pattern::new(route));
+        let rank = if route.contains('{') { Rank::Exact } else { Rank::Literal };
+        let own = pattern.clone();
+        let route = self.route(rank, handler, move |message| own.params(message).is_some());
+        let endpoint = route.endpoint.clone();
+        let with_params = Arc::new(move |mut request: Request| {
+            request.parts.extras().params = pattern.params(&request).unwrap_or_default();
+            endpoint(request)
+        });
+        let route = Route { endpoint: with_params, responder: Some(&Calls), ..route };
+        self.plan.add([route, unknown_calls(Rank::Unmatched)]);
+        self
+    }
+
+    /// Handles calls from clients that know only `reply_to` and `correlation_id`: every message
+    /// that has a `reply_to` and names no route.
+    pub fn plain_call<T: Payload>(mut self, handler: impl Handler<T, S>) -> Self {
+        let route = self.route(Rank::PlainCall, handler, |message| {
+            message.properties().reply_to.is_some_and(|to| !to.is_empty()) && !has_route(message)
+        });
+        self.plan.add([Route { responder: Some(&Calls), ..route }]);
+        self
+    }
+}
+
+impl Plan {
+    /// A worker that serves no calls says so too.
+    pub(crate) fn answering_unknown_calls(mut self) -> Self {
+        self.add([unknown_calls(Rank::UnknownCall)]);
+        self
+    }
+}
+
+fn unknown_calls(rank: Rank) -> Route {
+    let failure = |_: &Message| Failure::new(FailureKind::Unrouted, "no route matches the call");
+    Route { responder: Some(&Calls), ..Route::failing(rank, has_route, failure) }
+}
+
+fn has_route(message: &Message) -> bool {
+    message.headers().get(wire::VERB).is_some()
+}
+
+struct Pattern {
+    verb: String,
+    segments: Vec<String>,
+}
+
+impl Pattern {
+    fn new(route: &str) -> Self {
+        let (verb, path) = wire::split_route(route);
+        Self { verb, segments: path.split('/').map(str::to_owned).collect() }
+    }
+
+    /// `None` if the call is not one to this route.
+    fn params(&self, call: &Message) -> Option<Vec<(String, String)>> {
+        let headers = call.headers();
+        let split =
+            |header| headers.get_str(header).unwrap_or_default().trim_matches('/').split('/');
+        if !headers.get_str(wire::VERB)?.trim().eq_ignore_ascii_case(&self.verb)
+            || split(wire::PATH).count() != self.segments.len()
+        {
+            return None;
+        }
+        let (mut params, mut template) = (Vec::new(), split(wire::ROUTE));
+        for (wanted, segment) in self.segments.iter().zip(split(wire::PATH)) {
+            let is_value = template.next().is_some_and(|part| part.contains('{'));
+            match wanted.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
+                Some(name) if !segment.is_empty() => {
+                    params.push((name.to_owned(), wire::unescape(segment)))
+                }
+                None if wanted == segment && !is_value => {}
+                _ => return None,
+            }
+        }
+        Some(params)
+    }
+}
+
+impl<T> Request<T> {
+    /// Parses a parameter of the route's path. A value that does not parse answers 400.
+    pub fn param<P: FromStr>(&self, name: &str) -> Result<P, Failure> {
+        let mut params = self.parts.extras.iter().flat_map(|extras| &extras.params);
+        let missing = || Failure::retry(format!("the route has no parameter {name:?}"));
+        let (_, text) = params.find(|(known, _)| known == name).ok_or_else(missing)?;
+        text.parse()
+            .map_err(|_| Failure::status(StatusCode::BAD_REQUEST, format!("invalid {name}")))
+    }
+
+    /// Sets a [`param`](Self::param) of a request that was [built by hand](Self::new).
+    #[must_use]
+    pub fn with_param(mut self, name: &str, value: impl Display) -> Self {
+        self.parts.extras().params.insert(0, (name.to_owned(), value.to_string()));
+        self
+    }
+
+    /// An answer with a typed body, in the format of the request's if it has one.
+    pub fn reply(&self, body: &(impl Serialize + ?Sized)) -> Result<Response, BoxError> {
+        let codecs = self.parts.scope.settings.get::<Codecs>().cloned().unwrap_or_default();
+        let in_kind = self
+            .properties()
+            .content_type
+            .and_then(|name| codecs.clone().writing(&name.to_string_lossy()).encode(body).ok());
+        Ok(in_kind.map_or_else(|| codecs.encode(body), Ok)?.into())
+    }
+}
+
+impl Response {
+    /// Sets the status. The default is 200, or 204 if there is no body.
+    #[must_use]
+    pub fn status(self, status: StatusCode) -> Self {
+        self.0.unwrap_or_default().header(wire::STATUS, i32::from(status.0)).into()
+    }
+}
+
+impl Failure {
+    /// Answers a call with an error status, and a text that the caller may see.
+    pub fn status(status: StatusCode, text: impl Display) -> Self {
+        let mut failure = Self::reject(text);
+        failure.0.status = Some(status.max(StatusCode::BAD_REQUEST).0);
+        failure
+    }
+}
+
+struct Calls;
+
+impl Responder for Calls {
+    fn reply(
+        &self,
+        call: &Message,
+        outcome: Result<Response, &Failure>,
+        settings: &Settings,
+    ) -> Message {
+        let response = match outcome {
+            Ok(Response(None)) => Response(None).status(StatusCode::NO_CONTENT),
+            Ok(Response(Some(message))) if message.headers().get(wire::STATUS).is_some() => {
+                Response(Some(message))
+            }
+            Ok(response) => response.status(StatusCode::OK),
+            Err(failure) => {
+                let (status, summary) = match failure.kind() {
+                    FailureKind::Unrouted => (StatusCode::NOT_FOUND, "no such route"),
+                    FailureKind::Undecodable => {
+                        (StatusCode::BAD_REQUEST, "the body cannot be decoded")
+                    }
+                    FailureKind::Rejected | FailureKind::UnsupportedVersion => {
+                        (StatusCode::BAD_REQUEST, "rejected")
+                    }
+                    FailureKind::Overloaded => (StatusCode(503), "overloaded"),
+                    _ => (StatusCode::INTERNAL_ERROR, "internal error"),
+                };
+                let may_tell =
+                    settings.get::<RevealErrors>().is_some() || failure.0.status.is_some();
+                let text = if may_tell { failure.to_string() } else { summary.to_owned() };
+                Response::from(Message::new(text).content_type("text/plain"))
+                    .status(failure.0.status.map_or(status, StatusCode))
+            }
+        };
+        let mut reply = *response.0.unwrap_or_default();
+        reply.properties_mut().correlation_id =
+            call.properties().correlation_id.map(|id| id.into_owned());
+        reply
+    }
+
+    fn patience(&self, call: &Message) -> Option<Patience> {
+        let millis = call.properties().expiration?.to_str().ok()?.parse().ok();
+        // Zero only asks the broker not to queue it.
+        let total = Duration::from_millis(millis.filter(|millis| *millis > 0)?);
+        let age = |sent: i64| u64::try_from(wire::now_in_millis().checked_sub(sent)?).ok();
+        let used = call.headers().get_i64(wire::SENT).and_then(age).map(Duration::from_millis);
+        // The broker would have expired one that is much older, so the clocks differ.
+        Some(Patience { total, used: used.filter(|used| *used <= total.saturating_add(total / 4)) })
+    }
+}

@@ -1,0 +1,227 @@
+//! Looking at parked messages, and sending them back or discarding them.
+
+use std::collections::VecDeque;
+use std::ops::{ControlFlow, Deref};
+
+use super::envelope::{self, Envelope, ParkReason};
+use super::queues::{DEFAULT_DELIVERY_LIMIT, default_prefix, parking_name};
+use crate::worker::decision::needs_renewal;
+use crate::worker::error::WorkerError;
+use crate::{Acker, Connection, Message, Publisher, Receipt, ReplyCode, SettleOutcome};
+
+const MAX_UNCONFIRMED: usize = 100;
+
+/// The messages that workers have parked from one queue. It needs no running worker.
+///
+/// Each call looks at the messages that were there when it began, oldest first, and hides them from
+/// other readers until it ends. If it fails or is dropped, nothing is lost: what it has not finished
+/// with stays parked.
+///
+/// ```
+/// # async fn example(connection: amqp_client::Connection) -> Result<(), amqp_client::BoxError> {
+/// use amqp_client::worker::{ParkReason, ParkingQueue};
+///
+/// let parked = ParkingQueue::new(&connection, "billing");
+/// for message in parked.list(20, |_| true).await? {
+///     println!("{}: {:?}", message.reason, message.error);
+/// }
+/// let replayed = parked.replay(|message| message.reason == ParkReason::Exhausted).await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ParkingQueue {
+    connection: Connection,
+    queue: String,
+    prefix: String,
+}
+
+/// A parked message. It dereferences to the [`Message`] as its handler saw it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ParkedMessage {
+    /// The message, with its original exchange and routing key.
+    pub message: Message,
+    /// Why it was parked.
+    pub reason: ParkReason,
+    /// Its last error, cut to 500 characters.
+    pub error: String,
+    /// How many attempts had failed.
+    pub attempts: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fate {
+    Keep,
+    Replay,
+    Discard,
+}
+
+impl ParkingQueue {
+    /// That of the worker's queue with this name.
+    pub fn new(connection: &Connection, queue: &str) -> Self {
+        let prefix = default_prefix(queue).to_owned();
+        Self { connection: connection.clone(), queue: queue.to_owned(), prefix }
+    }
+
+    /// Set it if the subscription has a [`queue_prefix`](crate::worker::Subscription::queue_prefix).
+    pub fn queue_prefix(mut self, prefix: &str) -> Self {
+        self.prefix = prefix.to_owned();
+        self
+    }
+
+    /// The first `limit` messages that pass the filter. They stay parked.
+    pub async fn list(
+        &self,
+        limit: usize,
+        mut filter: impl FnMut(&ParkedMessage) -> bool,
+    ) -> Result<Vec<ParkedMessage>, WorkerError> {
+        let mut found = Vec::new();
+        self.visit(|parked| {
+            if found.len() >= limit {
+                return ControlFlow::Break(());
+            }
+            found.extend(filter(&parked).then_some(parked));
+            ControlFlow::Continue(Fate::Keep)
+        })
+        .await?;
+        Ok(found)
+    }
+
+    /// Sends the messages that pass the filter back to the worker's queue, and to no other. They
+    /// start afresh, at attempt 1. Returns how many they were.
+    ///
+    /// Each leaves the parking queue only once its copy is confirmed, so after a failure one can be
+    /// in both.
+    pub async fn replay(
+        &self,
+        filter: impl FnMut(&ParkedMessage) -> bool,
+    ) -> Result<u64, WorkerError> {
+        self.visit(those_that(filter, Fate::Replay)).await
+    }
+
+    /// Deletes the messages that pass the filter, and returns how many they were.
+    pub async fn discard(
+        &self,
+        filter: impl FnMut(&ParkedMessage) -> bool,
+    ) -> Result<u64, WorkerError> {
+        self.visit(those_that(filter, Fate::Discard)).await
+    }
+
+    /// Returns how many it did not keep.
+    async fn visit(
+        &self,
+        mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
+    ) -> Result<u64, WorkerError> {
+        let (channel, name) = (self.connection.publisher().await?, parking_name(&self.prefix));
+        let total = match channel.inspect_queue(&name).await {
+            // A temporary queue has none until a message is parked.
+            Err(error) if error.code() == Some(ReplyCode::NOT_FOUND) => {
+                return Ok(self
+                    .connection
+                    .channel()
+                    .await?
+                    .inspect_queue(&self.queue)
+                    .await
+                    .map(|_| 0)?);
+            }
+            found => found?.message_count(),
+        };
+        let mut visit = Visit { channel, kept: Vec::new(), copies: VecDeque::new() };
+        let mut removed = 0;
+        let visiting = async {
+            for _ in 0..total {
+                let Some(delivery) = visit.channel.get(&name).await? else { break };
+                let (stored, acker) = delivery.split();
+                visit.check_link()?;
+                let ControlFlow::Continue(fate) = judge(self.open(&stored)) else {
+                    visit.kept.push(acker);
+                    break;
+                };
+                removed += u64::from(fate != Fate::Keep);
+                // Before RabbitMQ 4.3 each look counts, in a parking queue that has a limit.
+                let deliveries = stored.delivery_count().unwrap_or(0);
+                let is_worn = needs_renewal(deliveries, Some(DEFAULT_DELIVERY_LIMIT));
+                match fate {
+                    Fate::Replay => visit.copy(&stored, &self.queue, acker).await?,
+                    Fate::Keep if is_worn => visit.copy(&stored, &name, acker).await?,
+                    Fate::Keep => visit.kept.push(acker),
+                    Fate::Discard => ack(acker)?,
+                }
+            }
+            visit.await_copies(0).await
+        };
+        let outcome = visiting.await;
+        // This puts those that were kept back, in their order.
+        let closed = visit.channel.close().await;
+        outcome.and(closed.map_err(Into::into)).map(|()| removed)
+    }
+
+    fn open(&self, stored: &Message) -> ParkedMessage {
+        let ((reason, error, attempts), mut message) =
+            (envelope::cause_of_parking(stored), stored.clone());
+        Envelope { queue: &self.queue, prefix: &self.prefix }.open(&mut message, false);
+        ParkedMessage { message, reason, error, attempts }
+    }
+}
+
+struct Visit {
+    channel: Publisher,
+    kept: Vec<Acker>,
+    /// Each with the acker of its original.
+    copies: VecDeque<(Receipt, Acker)>,
+}
+
+impl Visit {
+    async fn copy(&mut self, stored: &Message, to: &str, acker: Acker) -> Result<(), WorkerError> {
+        let receipt = self.channel.publish("", to, envelope::bare_copy(stored)).await?;
+        self.copies.push_back((receipt, acker));
+        self.await_copies(MAX_UNCONFIRMED).await
+    }
+
+    /// Waits until at most `left` are unconfirmed. After a failure it waits for all, so that no
+    /// message that was moved also stays.
+    async fn await_copies(&mut self, left: usize) -> Result<(), WorkerError> {
+        let mut outcome = Ok(());
+        while (self.copies.len() > left || outcome.is_err())
+            && let Some((receipt, acker)) = self.copies.pop_front()
+        {
+            outcome = outcome.and(match receipt.await {
+                Ok(()) => ack(acker),
+                Err(error) => {
+                    self.kept.push(acker);
+                    Err(error.into())
+                }
+            });
+        }
+        outcome
+    }
+
+    /// After a reconnect, those that were kept would be seen a second time.
+    fn check_link(&self) -> Result<(), WorkerError> {
+        if self.kept.first().is_some_and(Acker::is_stale) { Err(link_lost()) } else { Ok(()) }
+    }
+}
+
+fn ack(acker: Acker) -> Result<(), WorkerError> {
+    if acker.ack()? == SettleOutcome::Stale { Err(link_lost()) } else { Ok(()) }
+}
+
+fn link_lost() -> WorkerError {
+    WorkerError::Stopped("the link was lost before all parked messages were seen".into())
+}
+
+fn those_that(
+    mut filter: impl FnMut(&ParkedMessage) -> bool,
+    fate: Fate,
+) -> impl FnMut(ParkedMessage) -> ControlFlow<(), Fate> {
+    move |parked| ControlFlow::Continue(if filter(&parked) { fate } else { Fate::Keep })
+}
+
+impl Deref for ParkedMessage {
+    type Target = Message;
+
+    fn deref(&self) -> &Message {
+        &self.message
+    }
+}

@@ -1,0 +1,142 @@
+//! Takes each delivery as it arrives, whether or not a handler is free.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+
+use futures_core::Stream;
+use tokio::time::Instant;
+
+use super::ActiveSubscription;
+use super::job::{Custody, Job};
+use crate::worker::decision::needs_renewal;
+use crate::worker::failure::{Failure, FailureKind};
+use crate::worker::report::Action;
+use crate::{Delivery, Error, ErrorKind, Message};
+
+/// How many deliveries go to the backlog under one lock.
+const CHUNK: usize = 64;
+
+/// Kept between polls for their capacity.
+#[derive(Default)]
+pub(super) struct Buffers {
+    deliveries: Vec<Delivery>,
+    jobs: Vec<Job>,
+}
+
+enum Stop {
+    ChunkFull,
+    Pending,
+    Failed(Error),
+    Ended,
+}
+
+impl ActiveSubscription {
+    /// It is ready only if the consumer fails for good.
+    pub(super) fn poll_intake(
+        self: &Arc<Self>,
+        buffers: &mut Buffers,
+        cx: &mut Context<'_>,
+    ) -> Poll<Error> {
+        loop {
+            let stop = self.receive(&mut buffers.deliveries, cx);
+            let now = Instant::now();
+            let has_arrivals = !buffers.deliveries.is_empty();
+            let jobs =
+                buffers.deliveries.drain(..).filter_map(|delivery| self.admit(delivery, now));
+            buffers.jobs.extend(jobs);
+            let is_active = has_arrivals || self.source.is_active();
+            {
+                let mut state = self.state();
+                state.backlog.drop_stale(self.source.prefetch.into());
+                buffers.jobs.drain(..).for_each(|job| state.backlog.push(job));
+                state.last_arrival = if has_arrivals { Some(now) } else { state.last_arrival };
+                state.oversized *= usize::from(is_active);
+                state.wake_a_handler_task();
+            }
+            self.return_backlog_if_cancelled();
+            match stop {
+                Stop::ChunkFull => {}
+                Stop::Pending => return Poll::Pending,
+                Stop::Failed(error) if error.kind() == ErrorKind::LimitExceeded => {
+                    self.state().oversized += 1;
+                    let failure = Failure::new(
+                        FailureKind::Broker,
+                        format!("a message stays in the queue: {error}"),
+                    );
+                    self.report(&Message::default(), 0, &failure, Action::None);
+                }
+                Stop::Failed(error) => return Poll::Ready(error),
+                Stop::Ended => {
+                    *self.source.consumer() = None;
+                    self.progress.notify_one();
+                    return Poll::Pending;
+                }
+            }
+        }
+    }
+
+    fn receive(&self, deliveries: &mut Vec<Delivery>, cx: &mut Context<'_>) -> Stop {
+        let mut subscribed = self.source.consumer();
+        let Some(subscribed) = &mut *subscribed else { return Stop::Pending };
+        while deliveries.len() < CHUNK {
+            match Pin::new(&mut subscribed.consumer).poll_next(cx) {
+                Poll::Ready(Some(Ok(delivery))) => deliveries.push(delivery),
+                Poll::Ready(Some(Err(error))) => return Stop::Failed(error),
+                Poll::Ready(None) => return Stop::Ended,
+                Poll::Pending => return Stop::Pending,
+            }
+        }
+        Stop::ChunkFull
+    }
+
+    /// `None` if the message is not for a handler yet.
+    #[inline]
+    fn admit(self: &Arc<Self>, delivery: Delivery, now: Instant) -> Option<Job> {
+        let (mut message, acker) = delivery.split();
+        let topology = &self.queues.topology;
+        let (mut is_worn, mut was_delivered) = (false, message.is_redelivered());
+        if was_delivered {
+            let failures = message.delivery_count();
+            is_worn = needs_renewal(failures.unwrap_or(0), topology.delivery_limit());
+            // RabbitMQ 4.3 tells a clean return from a lost one.
+            was_delivered =
+                !(topology.is_quorum() && failures.is_none() && message.acquired_count().is_some());
+        }
+        let history = self.envelope().open(&mut message, was_delivered);
+        let (custody, key, decoded, patience) = (Custody::Worker(acker), None, None, None);
+        let mut job =
+            Job { message, custody, history, sequence: 0, key, decoded, patience, began_at: 0 };
+
+        if self.dispatcher.has_calls {
+            let patience =
+                self.dispatcher.responder_of(&job.message).and_then(|it| it.patience(&job.message));
+            job.patience = patience.map(|patience| Box::new((patience, now)));
+        }
+        if self.ordering.is_set() {
+            let payload = || self.dispatcher.route_of(&job.message)?.payload;
+            let key_of = || self.ordering.key_of(&job.message, &self.scope.settings, payload);
+            let (key, decoded) = catch_unwind(AssertUnwindSafe(key_of)).unwrap_or_default();
+            (job.key, job.decoded) =
+                (key, decoded.map(|payload| Arc::new(Mutex::new(Some(payload)))));
+        }
+        if is_worn {
+            self.renew(job);
+            return None;
+        }
+        Some(job)
+    }
+
+    /// Other workers can have what this one will not begin.
+    pub(super) fn return_backlog_if_cancelled(self: &Arc<Self>) {
+        if self.keeps_order() || !self.source.is_cancelled() {
+            return;
+        }
+        let waiting = self.state().backlog.drain();
+        if !waiting.is_empty() {
+            waiting.into_iter().for_each(|job| self.give_back(job));
+            self.commit_soon();
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! A message in the worker's care.
+
+use tokio::time::Instant;
+
+use crate::worker::broker::envelope::History;
+use crate::worker::ordering::OrderKey;
+use crate::worker::request::Decoded;
+use crate::worker::routing::Patience;
+use crate::{Acker, Message};
+
+pub(super) struct Job {
+    pub message: Message,
+    pub custody: Custody,
+    pub history: History,
+    /// Its place in the order of arrival.
+    pub sequence: u64,
+    pub key: Option<OrderKey>,
+    pub decoded: Option<Decoded>,
+    /// For a call, with the time of its arrival.
+    pub patience: Option<Box<(Patience, Instant)>>,
+    /// When its handler began, on the circuit breaker's clock.
+    pub began_at: i64,
+}
+
+/// Who can settle a message.
+pub(super) enum Custody {
+    Worker(Acker),
+    /// The broker has its ack, so the worker has the only copy.
+    Committed,
+    Handler,
+}
+
+impl Job {
+    pub fn is_stale(&self) -> bool {
+        matches!(&self.custody, Custody::Worker(acker) if acker.is_stale())
+    }
+
+    pub fn is_ours(&self) -> bool {
+        !matches!(self.custody, Custody::Handler) && !self.is_stale()
+    }
+
+    #[inline]
+    pub fn ack(self) {
+        if let Custody::Worker(acker) = self.custody {
+            let _ = acker.ack();
+        }
+    }
+
+    pub fn release(self) {
+        if let Custody::Worker(acker) = self.custody {
+            let _ = acker.release();
+        }
+    }
+
+    /// The same job, without the means to settle it.
+    pub fn for_handler(&self) -> Self {
+        let (message, custody) = (self.message.clone(), Custody::Handler);
+        Self { message, custody, decoded: None, patience: None, ..*self }
+    }
+}

@@ -1,0 +1,176 @@
+//! A subscription at work.
+//!
+//! ```text
+//! consumer ─▶ intake ─▶ backlog ─▶ handler tasks ─▶ the decision ─▶ ack
+//!               │                    │     ▲            │
+//!               │                    └─────┘ in place   ▼
+//!               └── near its delivery limit ──────▶ a settling task ─▶ a copy or reply, then ack
+//! ```
+//!
+//! The supervisor's task runs the intake, and follows pauses and the shutdown.
+
+mod backlog;
+mod breaker;
+mod handler_task;
+mod health;
+mod intake;
+mod isolation;
+mod job;
+mod manual;
+mod settling;
+mod source;
+mod state;
+mod supervisor;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use tokio::runtime::Handle;
+use tokio::sync::{Notify, watch};
+
+use super::broker::envelope::Envelope;
+use super::broker::{CrashLog, Publishers, Queues};
+use super::decision::{Guarantee, Policy};
+use super::error::WorkerError;
+use super::failure::Failure;
+use super::ordering::Ordering;
+use super::report::{Action, Report};
+use super::request::{Output, Scope};
+use super::routing::{Collect, Dispatcher, Exchanges};
+use super::settings::Settings;
+use super::subscription::Subscription;
+use super::wait::lock;
+use crate::protocol::ByteStr;
+use crate::{Connection, Message};
+use breaker::Breaker;
+use manual::ManualAcks;
+use source::Source;
+use state::{Phase, State};
+
+pub(super) type Hook = Box<dyn Fn(&Report<'_>) + Send + Sync>;
+
+/// What the subscriptions of one worker share.
+pub(super) struct Common {
+    pub connection: Connection,
+    pub publishers: Arc<Publishers>,
+    pub hook: Option<Hook>,
+    pub settings: Arc<Settings>,
+    pub exchanges: Exchanges,
+    pub isolation: isolation::Isolation,
+    /// The first failure of a subscription, or else how the shutdown went.
+    pub end: watch::Sender<Option<Result<(), WorkerError>>>,
+}
+
+pub(super) struct ActiveSubscription {
+    pub queues: Queues,
+    common: Arc<Common>,
+    scope: Arc<Scope>,
+    policy: Policy,
+    ordering: Ordering,
+    dispatcher: Dispatcher,
+    source: Source,
+    breaker: Option<Breaker>,
+    crash_log: Option<Arc<CrashLog>>,
+    stall_after: Duration,
+    runtime: Handle,
+    state: Mutex<State>,
+    manual_acks: Mutex<ManualAcks>,
+    phase: watch::Sender<Phase>,
+    /// Tells the supervisor that something it may wait for has ended.
+    progress: Notify,
+}
+
+/// A subscription whose queues are there, and that has not consumed yet.
+pub(super) struct Prepared {
+    subscription: Arc<ActiveSubscription>,
+    /// With the number of batches that may run at once.
+    collect: Option<(Collect, usize)>,
+}
+
+impl Prepared {
+    pub async fn new(
+        common: &Arc<Common>,
+        subscription: Subscription,
+    ) -> Result<Self, WorkerError> {
+        let (places, prefetch) = (subscription.places(), subscription.effective_prefetch());
+        let Subscription { topology, mut plan, policy, ordering, .. } = subscription;
+        let Common { connection, publishers, settings, .. } = &**common;
+        let is_once = policy.guarantee == Guarantee::AtMostOnce;
+        // Only a message that has no route is retried then, so those queues wait for one.
+        let delays = if is_once { Vec::new() } else { policy.delays.clone() };
+        let queues = Queues::declare(topology, delays, connection).await?;
+        let source =
+            Source::open(connection, policy.guarantee, prefetch, subscription.priority).await?;
+
+        let counts_crashes = queues.topology.can_count_crashes() && !is_once;
+        let crash_log =
+            counts_crashes.then(|| CrashLog::new(&queues.prefix, publishers.clone()).into());
+        let concurrency = subscription.concurrency.into();
+        let collect = plan.batching.take().map(|batching| (batching.collect, concurrency));
+        let (queue, output) = (queues.work_name(), Output::Worker(publishers.clone()));
+        let subscription = Arc::new(ActiveSubscription {
+            queues,
+            common: common.clone(),
+            scope: Arc::new(Scope { queue, output, settings: settings.clone() }),
+            policy,
+            ordering,
+            dispatcher: plan.into_dispatcher(common.exchanges.clone()),
+            source,
+            breaker: subscription.breaker.map(|(failures, pause)| Breaker::new(failures, pause)),
+            crash_log,
+            stall_after: subscription.stall_after,
+            runtime: Handle::current(),
+            state: Mutex::new(State::new(places.into())),
+            manual_acks: Mutex::default(),
+            phase: watch::Sender::new(Phase::Starting),
+            progress: Notify::new(),
+        });
+        Ok(Self { subscription, collect })
+    }
+
+    /// No handler runs until it is [resumed](ActiveSubscription::resume).
+    pub async fn consume(self) -> Result<Arc<ActiveSubscription>, WorkerError> {
+        let Self { subscription, collect } = self;
+        subscription.source.subscribe(subscription.queues.handle()).await?;
+        tokio::spawn(supervisor::Supervisor(subscription.clone()).run(collect));
+        Ok(subscription)
+    }
+}
+
+impl ActiveSubscription {
+    pub fn queue(&self) -> &str {
+        &self.scope.queue
+    }
+
+    #[inline]
+    fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    #[inline]
+    fn envelope(&self) -> Envelope<'_> {
+        Envelope { queue: self.queue(), prefix: &self.queues.prefix }
+    }
+
+    /// Its unsettled messages have to go back to the queue together, for their order to hold.
+    fn keeps_order(&self) -> bool {
+        self.ordering.is_set() || self.queues.topology.has_single_active_consumer()
+    }
+
+    fn report(&self, message: &Message, attempt: u32, failure: &Failure, action: Action) {
+        self.state().last_error = Some(failure.clone());
+        let escaped = ByteStr::from(failure.to_string());
+        tracing::warn!(queue = ?self.queue(), attempt, ?action, "{escaped}");
+        let report = Report { queue: self.queue(), message, attempt, failure, action };
+        if let Some(hook) = &self.common.hook {
+            let _ = catch_unwind(AssertUnwindSafe(|| hook(&report)));
+        }
+    }
+}
+
+impl Common {
+    pub fn end_with(&self, outcome: Result<(), WorkerError>) {
+        self.end.send_modify(|end| _ = end.get_or_insert(outcome));
+    }
+}

@@ -1,0 +1,222 @@
+//! The task that runs a subscription's intake, follows its pauses, and winds it down.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::ActiveSubscription;
+use super::handler_task::HandlerTask;
+use super::intake::Buffers;
+use super::state::Phase;
+use crate::worker::error::WorkerError;
+use crate::worker::failure::{Failure, FailureKind};
+use crate::worker::report::Action;
+use crate::worker::routing::Collect;
+use crate::worker::wait::{beside, lock, race, unless, until};
+use crate::{ConnectionEvent, Error, ErrorKind, Message, Status, TopologyItem};
+
+/// The wait before the consumer or a binding is tried again.
+const AFTER_REFUSAL: Duration = Duration::from_secs(1);
+/// A handler that never yields cannot be stopped, and is not waited for longer than this.
+const TIME_TO_ABORT: Duration = Duration::from_millis(500);
+/// How long a consumer that is not cancelled lasts at least, for its first deliveries to arrive.
+const TIME_TO_DELIVER: Duration = Duration::from_millis(100);
+/// What copies and replies get, however short the grace period is.
+const TIME_TO_SETTLE: Duration = Duration::from_secs(2);
+
+/// However its task ends, nobody is left waiting for it.
+pub(super) struct Supervisor(pub Arc<ActiveSubscription>);
+
+impl Drop for Supervisor {
+    fn drop(&mut self) {
+        if self.0.state().closed.is_none() {
+            self.0.fail(WorkerError::Stopped("the worker's runtime has shut down".into()));
+        }
+        self.0.change_phase(|_| Phase::Ended);
+    }
+}
+
+impl Supervisor {
+    pub async fn run(self, collect: Option<(Collect, usize)>) {
+        let (subscription, started) = (&self.0, Instant::now());
+        let numbers = 0..subscription.state().slots.len();
+        let mut tasks: JoinSet<()> =
+            numbers.map(|number| HandlerTask::new(subscription.clone(), number).run()).collect();
+        if let Some((collect, concurrency)) = collect {
+            let own = subscription.clone();
+            tasks.spawn(collect(
+                concurrency,
+                Box::pin(async move { own.phase_is(Phase::is_stopped).await }),
+            ));
+        }
+        let working = async {
+            let following = beside(self.follow_events(), self.follow_pauses());
+            unless(subscription.phase_is(Phase::is_stopped), following).await;
+            self.wind_down(tasks, started).await;
+        };
+        beside(self.take_in(), working).await;
+        self.close().await;
+    }
+
+    async fn take_in(&self) {
+        let (subscription, mut buffers) = (&self.0, Buffers::default());
+        let intake = poll_fn(|cx| subscription.poll_intake(&mut buffers, cx));
+        let ended =
+            race(subscription.source.closed(), subscription.common.publishers.connection.closed());
+        let cause = race(intake, ended).await;
+        if subscription.phase.borrow().is_stopped() {
+            return;
+        }
+        if cause.kind() != ErrorKind::Closed {
+            let failure = Failure::new(FailureKind::Broker, &cause);
+            subscription.report(&Message::default(), 0, &failure, Action::Stop);
+        }
+        subscription.fail(cause.into());
+    }
+
+    /// A cancel lets later messages go ahead of those in hand, and ends a temporary queue.
+    fn may_cancel(&self) -> bool {
+        !self.0.keeps_order() && !self.0.queues.topology.is_temporary()
+    }
+
+    /// A pause hands the queue to other workers, if it may.
+    async fn follow_pauses(&self) {
+        let subscription = &self.0;
+        if !self.may_cancel() {
+            return std::future::pending().await;
+        }
+        loop {
+            subscription.phase_is(|phase| phase == Phase::Paused).await;
+            subscription.source.cancel();
+            subscription.return_backlog_if_cancelled();
+            self.wait_until(|| subscription.source.consumer().is_none()).await;
+            while let Err(error) = self.subscribe_again().await {
+                subscription.state().unsubscribed = Some(error.to_string());
+                sleep(AFTER_REFUSAL).await;
+            }
+            subscription.state().unsubscribed = None;
+        }
+    }
+
+    async fn subscribe_again(&self) -> Result<(), Error> {
+        let ActiveSubscription { queues, common, source, .. } = &*self.0;
+        self.0.phase_is(|phase| phase == Phase::Running).await;
+        queues.declare_again(&common.connection).await?;
+        source.subscribe(queues.handle()).await
+    }
+
+    /// Recovery gives up on a binding whose exchange is missing, and the queue would then get nothing.
+    async fn follow_events(&self) {
+        let ActiveSubscription { queues, common, source, .. } = &*self.0;
+        let mut events = common.connection.events();
+        while let Some(event) = events.next().await {
+            let ConnectionEvent::NotRestored { item, cause, .. } = event else { continue };
+            match item {
+                TopologyItem::Consumer(tag)
+                    if source.consumer().as_ref().is_some_and(|it| it.consumer.tag() == tag) =>
+                {
+                    self.0.state().unsubscribed = Some(cause.to_string());
+                }
+                TopologyItem::QueueBinding { queue, .. } if queue == queues.work_name() => {
+                    let mut outcome = Err(cause);
+                    while let Err(cause) = outcome {
+                        self.0.state().unbound = Some(cause.to_string());
+                        sleep(AFTER_REFUSAL).await;
+                        outcome = queues.bind(&common.connection).await;
+                    }
+                    self.0.state().unbound = None;
+                }
+                _ => {}
+            }
+        }
+    }
+
+    async fn wind_down(&self, mut tasks: JoinSet<()>, started: Instant) {
+        let subscription = &self.0;
+        let source = &subscription.source;
+        if self.may_cancel() {
+            source.cancel();
+            subscription.return_backlog_if_cancelled();
+        }
+        let handlers_ended = || subscription.state().live_handler_tasks == 0;
+        let all_ended = || handlers_ended() && lock(&subscription.manual_acks).is_empty();
+        unless(self.deadline(), self.wait_until(all_ended)).await;
+
+        tasks.abort_all();
+        let _ = timeout(TIME_TO_ABORT, self.wait_until(handlers_ended)).await;
+        let ackers = subscription.void_ackers();
+        {
+            let state = &mut *subscription.state();
+            let stuck =
+                state.slots.iter_mut().filter_map(|slot| slot.busy_since.take()).count() as u64;
+            (state.counts.failed, state.interrupted) =
+                (state.counts.failed + stuck, state.interrupted + stuck + ackers);
+        }
+
+        // What was on its way may be near its delivery limit, so the intake has to see it.
+        let at_least = Instant::now() + TIME_TO_SETTLE;
+        let is_drained = || source.consumer().as_ref().is_none_or(|it| !it.is_cancelled);
+        unless(until(Some(at_least)), self.wait_until(is_drained)).await;
+        if !self.may_cancel() && subscription.queues.topology.is_quorum() {
+            until(Some(started + TIME_TO_DELIVER)).await;
+        }
+        let waiting = subscription.state().backlog.drain();
+        waiting.into_iter().for_each(|job| subscription.give_back(job));
+        let too_late = async {
+            self.deadline().await;
+            until(Some(at_least)).await;
+        };
+        unless(too_late, self.wait_until(|| subscription.state().settling_tasks == 0)).await;
+    }
+
+    async fn close(&self) {
+        let ActiveSubscription { queues, common, source, .. } = &*self.0;
+        self.0.change_phase(|_| Phase::Closing);
+        let closed = match self.0.keeps_order() {
+            true => source.close_keeping_order().await,
+            false => source.close().await,
+        };
+        let has_parked = {
+            let mut state = self.0.state();
+            (state.closed, state.held) = (Some(closed), Vec::new());
+            state.backlog.drain();
+            state.counts.parked > 0
+        };
+        *source.consumer() = None;
+
+        if has_parked && queues.topology.is_temporary() && queues.topology.is_declared_by_us {
+            let tidying = queues.delete_parking_if_empty(&common.publishers.connection);
+            if let Ok(Ok(count @ 1..)) = timeout(TIME_TO_SETTLE, tidying).await {
+                let (queue, prefix) = (self.0.queue(), &queues.prefix);
+                tracing::warn!(
+                    ?queue,
+                    ?prefix,
+                    "its parking queue stays, as it holds {count} messages"
+                );
+            }
+        }
+        if matches!(common.connection.status(), Status::Closed { .. }) {
+            common.publishers.close().await;
+        }
+    }
+
+    /// Completes at the end of the grace period, which a later shutdown can bring forward.
+    async fn deadline(&self) {
+        let mut phase = self.0.phase.subscribe();
+        loop {
+            let Phase::Stopping(deadline) = *phase.borrow_and_update() else { return };
+            if unless(phase.changed(), until(deadline)).await.is_some() {
+                return;
+            }
+        }
+    }
+
+    async fn wait_until(&self, condition: impl Fn() -> bool) {
+        while !condition() {
+            self.0.progress.notified().await;
+        }
+    }
+}
