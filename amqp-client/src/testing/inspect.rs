@@ -23,9 +23,9 @@ pub struct QueueContents {
     pub consumers: usize,
 }
 
-/// No message matched in time. It lists those that came instead.
+/// What was waited for did not happen in time. It says what did instead.
 #[derive(Clone)]
-pub struct NoMatch(String);
+pub struct NoMatch(pub(super) String);
 
 /// These see what has reached the broker. To be sure that a publish or an ack has, await its
 /// receipt or any request on its channel, or use a `wait_for_` method.

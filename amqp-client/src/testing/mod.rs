@@ -22,6 +22,10 @@
 
 mod broker;
 mod by_hand;
+#[cfg(feature = "json")]
+mod events;
+#[cfg(feature = "worker")]
+mod idle;
 mod inspect;
 mod model;
 mod session;

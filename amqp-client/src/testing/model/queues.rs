@@ -210,6 +210,20 @@ impl Model {
     }
 
     /// A queue's ready messages, its unsettled ones, and its number of consumers.
+    /// Whether the queue holds a message, or another holds one that will expire into it.
+    #[cfg(feature = "worker")]
+    pub fn has_work_for(&self, name: &str) -> bool {
+        let feeds_it = |queue: &Queue| {
+            queue.settings.dead_letter_key.as_deref() == Some(name)
+                && queue.head_expires().is_some()
+        };
+        let holds_any =
+            |(ready, unsettled, _): (Vec<_>, Vec<_>, _)| ready.len() + unsettled.len() > 0;
+        self.queues.get(name).is_some_and(|queue| !queue.ready.is_empty())
+            || self.contents(name).is_some_and(holds_any)
+            || self.queues.values().any(feeds_it)
+    }
+
     pub fn contents(&self, name: &str) -> Option<(Vec<Message>, Vec<Message>, usize)> {
         let queue = self.queues.get(name)?;
         let channels =
