@@ -15,7 +15,10 @@ use support::broker::{Broker, put};
 use tokio::sync::Notify;
 use tracing_subscriber::prelude::*;
 
-on_both_brokers!(one_trace_runs_from_publisher_to_handler_to_reply);
+on_both_brokers!(
+    one_trace_runs_from_publisher_to_handler_to_reply,
+    a_failure_marks_the_process_span
+);
 
 static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
@@ -109,4 +112,21 @@ async fn one_trace_runs_from_publisher_to_handler_to_reply(broker: Broker) {
             && line.ends_with("answering")),
         "{log}"
     );
+}
+
+async fn a_failure_marks_the_process_span(broker: Broker) {
+    let (exporter, name, publisher) =
+        (SPANS.clone(), broker.name("failing"), broker.publisher().await);
+    let router =
+        Router::new(()).fallback(async |_: Request, ()| Err::<(), _>(Failure::reject("").into()));
+    let worker = Worker::new(&broker.connect().await)
+        .subscribe(Subscription::new(Queue::classic(&name), router));
+    let worker = worker.start().await.unwrap();
+    put(&publisher, "", &name, Message::new("").message_id("it has a span for its id too")).await;
+    support::broker::take(&publisher, &format!("{name}.parked"), 1).await;
+    worker.shutdown(Duration::from_secs(60)).await.unwrap();
+
+    let spans = exporter.get_finished_spans().unwrap();
+    let span = spans.iter().find(|span| span.name == format!("process {name}")).unwrap();
+    assert!(matches!(span.status, opentelemetry::trace::Status::Error { .. }), "{span:?}");
 }

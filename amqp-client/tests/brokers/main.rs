@@ -22,5 +22,3 @@ mod streams;
 mod support;
 mod verdicts;
 mod worker;
-mod worker_edges;
-mod worker_examples;

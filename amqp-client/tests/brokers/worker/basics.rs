@@ -1,14 +1,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
-use amqp_client::worker::*;
-use amqp_client::*;
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::sync::mpsc::unbounded_channel;
 use tokio::sync::{Barrier, Semaphore};
 
+use super::*;
 use crate::recovery::Link;
-use crate::support::broker::{Broker, drain, put, take};
+use crate::support::broker::{drain, take};
 use crate::support::proxy::Fault;
 use crate::support::says;
 
@@ -23,31 +21,6 @@ crate::on_both_brokers!(
     a_copy_too_large_for_our_headers_is_still_parked,
 );
 
-pub const MOMENT: Duration = Duration::from_millis(10);
-pub const MINUTE: Duration = Duration::from_secs(60);
-
-pub async fn start(broker: &Broker, subscription: Subscription) -> RunningWorker {
-    Worker::new(&broker.connect().await).subscribe(subscription).start().await.unwrap()
-}
-
-pub fn header(message: &Message, name: &str) -> String {
-    message.headers().get_str(name).unwrap_or_default().to_owned()
-}
-
-pub fn parked(queue: &str) -> String {
-    format!("{queue}.parked")
-}
-
-pub type Seen = UnboundedSender<String>;
-
-pub async fn note(request: Request, seen: Seen) -> Result<(), BoxError> {
-    Ok(seen.send(request.text()?.to_owned())?)
-}
-
-pub async fn next_of(seen: &mut UnboundedReceiver<String>) -> String {
-    seen.recv().await.unwrap()
-}
-
 async fn routes_pick_handlers_and_the_rest_is_parked(broker: Broker) {
     let (publisher, name, (sender, mut seen)) =
         (broker.publisher().await, broker.name("q"), unbounded_channel());
@@ -56,8 +29,8 @@ async fn routes_pick_handlers_and_the_rest_is_parked(broker: Broker) {
     };
     let router = Router::new(sender).topic(&name, "order.*", note).topic(&name, "#.failed", other);
     let worker = Worker::new(&broker.connect().await).exchange(Exchange::topic(&name));
-    let worker =
-        worker.subscribe(Subscription::new(Queue::classic(&name), router)).start().await.unwrap();
+    let subscription = Subscription::new(Queue::classic(&name), router).retry_after([]);
+    let worker = worker.subscribe(subscription).start().await.unwrap();
     put(&publisher, &name, "order.failed", "1").await;
     put(&publisher, &name, "a.b.failed", "2").await;
     put(&publisher, &name, "unbound", Message::new("3").cc(["order.copied"])).await;

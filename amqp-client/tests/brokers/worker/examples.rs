@@ -2,6 +2,7 @@
 
 use std::process::Stdio;
 
+use amqp_client::rpc::{Call, RpcClient};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, Lines};
 use tokio::process::{Child, ChildStdout};
 
@@ -11,7 +12,7 @@ use crate::support::proxy::Proxy;
 use crate::support::says;
 
 crate::on_both_brokers!(
-    the_service_retries_reports_health_and_stops_on_sigterm,
+    the_service_parks_reports_health_and_stops_on_sigterm,
     the_rpc_resource_works,
     the_mirror_catches_up_after_a_kill
 );
@@ -32,21 +33,28 @@ async fn line_with(lines: &mut Lines<BufReader<ChildStdout>>, words: &str) -> St
     }
 }
 
-async fn the_service_retries_reports_health_and_stops_on_sigterm(broker: Broker) {
+async fn the_service_parks_reports_health_and_stops_on_sigterm(broker: Broker) {
     let proxy = Proxy::to(&broker).await;
     let (mut child, mut lines) = spawn("service", &proxy.url(), &["127.0.0.1:0"]);
     let announced = line_with(&mut lines, "health").await;
-    put(&broker.publisher().await, "example.mail", "mail.welcome", "flaky").await;
-    line_with(&mut lines, "sent \"flaky\" on attempt 2").await;
-
-    let mut http =
-        tokio::net::TcpStream::connect(announced.rsplit('/').next().unwrap()).await.unwrap();
-    let mut page = String::new();
-    http.write_all(b"GET / HTTP/1.0\r\n\r\n")
-        .await
-        .and(http.read_to_string(&mut page).await.map(drop))
-        .unwrap();
-    assert!(page.starts_with("HTTP/1.1 200") && page.contains("\"failed\":1"), "{page}");
+    let http = async |request: &str| {
+        let address = announced.rsplit('/').next().unwrap();
+        let (mut socket, mut page) =
+            (tokio::net::TcpStream::connect(address).await.unwrap(), String::new());
+        socket.write_all(format!("{request} HTTP/1.0\r\n\r\n").as_bytes()).await.unwrap();
+        socket.read_to_string(&mut page).await.unwrap();
+        page
+    };
+    for body in [r#"{"order":1,"cents":0}"#, r#"{"order":1,"cents":250}"#] {
+        put(&broker.publisher().await, "example.orders", "order.placed", body).await;
+    }
+    line_with(&mut lines, "order 1 is confirmed").await;
+    while !http("GET /status").await.contains(r#""parked":1"#) {}
+    says(&http("GET /health").await, "200 OK");
+    says(&http("GET /parked").await, "an order needs a price");
+    says(&http("POST /replay").await, "\r\n1\n");
+    let client = RpcClient::new(&broker.connect().await, "example.order-calls").await.unwrap();
+    assert_eq!(client.call(Call::new("GET orders/1")).await.unwrap().body(), "\"placed\"");
 
     xtask::process::run(
         std::process::Command::new("sh").args(["-c", &format!("kill {}", child.id().unwrap())]),

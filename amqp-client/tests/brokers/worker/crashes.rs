@@ -1,0 +1,190 @@
+//! Crashes, restarts and lost links, none of which may cost a healthy message.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+
+use tokio::sync::mpsc::unbounded_channel;
+
+use super::*;
+use crate::recovery::Link;
+use crate::support::broker::{drain, take};
+use crate::support::proxy::{Fault, Proxy};
+
+crate::on_both_brokers!(
+    a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled,
+    a_slow_message_of_another_queue_is_not_blamed,
+    identical_messages_are_not_blamed_for_one_kill,
+    thirty_restarts_park_and_lose_nothing,
+    thirty_lost_links_park_and_lose_nothing,
+    a_failed_start_loses_nothing,
+);
+
+type Kill = UnboundedSender<()>;
+
+/// Runs a worker on a runtime of its own, which ends at once when `kill` is used. It sends nothing
+/// more, as if its process had died.
+async fn run_until_killed(proxy: &Proxy, subscriptions: impl FnOnce(Kill) -> Vec<Subscription>) {
+    let (config, (kill, mut killed)) = (proxy.config(), unbounded_channel());
+    let subscriptions = subscriptions(kill);
+    let process = move || {
+        let runtime =
+            tokio::runtime::Builder::new_current_thread().enable_all().event_interval(1).build();
+        runtime.unwrap().block_on(async {
+            let worker = Worker::new(&Connection::connect(config).await.unwrap());
+            let worker =
+                subscriptions.into_iter().fold(worker, Worker::subscribe).start().await.unwrap();
+            killed.recv().await;
+            worker
+        })
+    };
+    drop(tokio::task::spawn_blocking(process).await.unwrap());
+}
+
+async fn deadly(request: Request, (seen, kill): (Seen, Kill)) -> Result<(), BoxError> {
+    if request.body() == "0" {
+        kill.send(())?;
+        return std::future::pending().await;
+    }
+    note(request, seen).await
+}
+
+async fn a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled(broker: Broker) {
+    let round = async |(label, kind): QueueType, concurrency| {
+        let queue = kind(&broker.name(&format!("{label}{concurrency}")));
+        let (publisher, proxy) = (fill(&broker, &queue, 0..11).await, Proxy::to(&broker).await);
+        let (sender, mut seen) = unbounded_channel();
+        let subscription = |kill| {
+            let router = Router::new((sender.clone(), kill)).fallback(deadly);
+            Subscription::new(queue.clone(), router).concurrency(concurrency)
+        };
+        for _ in 0..5 {
+            run_until_killed(&proxy, |kill| vec![subscription(kill)]).await;
+        }
+        let (kill, mut killed) = unbounded_channel();
+        let worker = start(&broker, subscription(kill)).await;
+        expect_all(&mut seen, 1..11).await;
+        let poison = take(&publisher, &parked(queue.name()), 1).await.remove(0);
+        assert_eq!([poison.text().unwrap(), &header(&poison, "x-worker-reason")], ["0", "crashed"]);
+        worker.shutdown(MINUTE).await.unwrap();
+        assert!(
+            killed.try_recv().is_err() && drain(&publisher, &parked(queue.name())).await.is_empty()
+        );
+    };
+    let [classic, quorum] = BOTH_TYPES;
+    tokio::join!(round(classic, 1), round(quorum, 1), round(classic, 8), round(quorum, 8));
+}
+
+async fn a_slow_message_of_another_queue_is_not_blamed(broker: Broker) {
+    let [bad, good] = ["bad", "good"].map(|name| Queue::classic(&broker.name(name)));
+    let (publisher, proxy) = (fill(&broker, &bad, 0..0).await, Proxy::to(&broker).await);
+    // Each of them crashes the process five times, and twice while other messages run.
+    for id in ["a", "b"] {
+        put(&publisher, "", bad.name(), Message::new("0").message_id(id)).await;
+    }
+    fill(&broker, &good, 1..2).await;
+    let (sender, mut seen) = unbounded_channel();
+    let slow = |request: Request, seen: Seen| async move {
+        tokio::time::sleep(30 * MOMENT).await;
+        note(request, seen).await
+    };
+    let subscriptions = |kill| {
+        vec![
+            Subscription::new(good.clone(), Router::new(sender.clone()).fallback(slow)),
+            Subscription::new(bad.clone(), Router::new((sender.clone(), kill)).fallback(deadly)),
+        ]
+    };
+    for _ in 0..7 {
+        run_until_killed(&proxy, subscriptions).await;
+    }
+    assert_eq!(next_of(&mut seen).await, "1");
+    assert!(drain(&publisher, &parked(good.name())).await.is_empty());
+}
+
+async fn identical_messages_are_not_blamed_for_one_kill(broker: Broker) {
+    let (name, proxy) = (broker.queue("q", &["tick"; 8]).await, Proxy::to(&broker).await);
+    let subscription = |router| Subscription::new(Queue::classic(&name), router).concurrency(8);
+    for _ in 0..2 {
+        let begun = Arc::new(AtomicU32::new(0));
+        let all_at_once = move |_: Request, kill: Kill| {
+            (begun.fetch_add(1, SeqCst) == 7).then(|| kill.send(()));
+            std::future::pending::<Result<(), BoxError>>()
+        };
+        let router = |kill| Router::new(()).merge(Router::new(kill).fallback(all_at_once));
+        run_until_killed(&proxy, |kill| vec![subscription(router(kill))]).await;
+    }
+    let worker =
+        start(&broker, subscription(Router::new(()).fallback(async |_: Request, ()| Ok(())))).await;
+    assert_eq!(status_when(&worker, |it| it.handled + it.parked == 8).await.parked, 0);
+}
+
+async fn thirty_restarts_park_and_lose_nothing(broker: Broker) {
+    let round = async |(label, kind): QueueType| {
+        let queue = kind(&broker.name(label));
+        let (publisher, (sender, mut seen)) =
+            (fill(&broker, &queue, 0..11).await, unbounded_channel());
+        for _ in 0..30 {
+            let router = Router::new(sender.clone()).fallback(note_and_hang);
+            let worker = start(&broker, Subscription::new(queue.clone(), router)).await;
+            next_of(&mut seen).await;
+            worker.shutdown(Duration::ZERO).await.unwrap_err();
+        }
+        let _worker =
+            start(&broker, Subscription::new(queue.clone(), Router::new(sender).fallback(note)))
+                .await;
+        expect_all(&mut seen, 0..11).await;
+        assert!(drain(&publisher, &parked(queue.name())).await.is_empty());
+    };
+    tokio::join!(round(BOTH_TYPES[0]), round(BOTH_TYPES[1]));
+}
+
+async fn thirty_lost_links_park_and_lose_nothing(broker: Broker) {
+    let round = async |(label, kind): QueueType, concurrency| {
+        let queue = kind(&broker.name(&format!("{label}{concurrency}")));
+        let (publisher, (sender, mut seen)) =
+            (fill(&broker, &queue, 0..11).await, unbounded_channel());
+        let quick = |config: Config| config.recovery(Recovery::new().backoff(MOMENT, MOMENT));
+        let (mut link, gate) =
+            (Link::with(&broker, quick).await, Arc::new(tokio::sync::RwLock::new(())));
+        let (shut, own) = (gate.write().await, gate.clone());
+        let gated = move |request: Request, seen: Seen| {
+            let gate = own.clone();
+            async move { (gate.read().await, note(request, seen).await).1 }
+        };
+        let subscription = Subscription::new(queue.clone(), Router::new(sender).fallback(gated));
+        let worker = Worker::new(&link.connection).subscribe(subscription.concurrency(concurrency));
+        let worker = worker.start().await.unwrap();
+        for _ in 0..30 {
+            let before = std::time::SystemTime::now();
+            link.survive(Fault::Cut).await;
+            let is_full = |it: &SubscriptionStatus| it.waiting >= 11 - u64::from(concurrency);
+            status_when(&worker, |it| it.last_message > Some(before) && is_full(it)).await;
+        }
+        drop(shut);
+        expect_all(&mut seen, 0..11).await;
+        worker.shutdown(MINUTE).await.unwrap();
+        assert!(drain(&publisher, &parked(queue.name())).await.is_empty());
+    };
+    let [classic, quorum] = BOTH_TYPES;
+    tokio::join!(round(classic, 1), round(quorum, 1), round(classic, 8), round(quorum, 8));
+}
+
+async fn a_failed_start_loses_nothing(broker: Broker) {
+    let (first, taken) =
+        (Queue::quorum(&broker.name("first")).delivery_limit(20), broker.queue("taken", &[]).await);
+    let (publisher, connection) = (fill(&broker, &first, 0..22).await, broker.connect().await);
+    let _exclusive = publisher.consume(&taken).exclusive().await.unwrap();
+    // The second queue cannot be declared, or else cannot be consumed.
+    for (second, is_ordered) in [
+        (Queue::quorum(&taken), false),
+        (Queue::classic(&taken), false),
+        (Queue::classic(&taken), true),
+    ] {
+        for _ in 0..22 {
+            let [first, second] =
+                [&first, &second].map(|queue| Subscription::new(queue.clone(), Router::new(())));
+            let first = if is_ordered { first.order_by(|_| Some(0)) } else { first };
+            Worker::new(&connection).subscribe(first).subscribe(second).start().await.unwrap_err();
+        }
+    }
+    assert_eq!(take(&publisher, first.name(), 22).await.len(), 22);
+}

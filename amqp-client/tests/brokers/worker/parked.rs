@@ -1,0 +1,69 @@
+//! Listing, replaying and discarding parked messages.
+
+use tokio::sync::mpsc::unbounded_channel;
+
+use super::*;
+use crate::support::broker::{drain, take};
+use crate::support::says;
+
+crate::on_both_brokers!(
+    they_are_listed_replayed_and_discarded,
+    a_replay_that_is_refused_loses_nothing
+);
+
+async fn they_are_listed_replayed_and_discarded(broker: Broker) {
+    for (label, kind) in BOTH_TYPES {
+        let (publisher, name) = (broker.publisher().await, broker.name(label));
+        let (bystander, prefix) =
+            (broker.queue(&format!("{label}-by"), &[]).await, broker.name(&format!("x-{label}")));
+        publisher.bind_queue(&bystander, "amq.topic", &name).await.unwrap();
+        let (sender, mut seen) = unbounded_channel();
+        let failing = |request: Request, seen: Seen| async move {
+            seen.send(format!("{} {}", request.attempt(), request.exchange()))?;
+            if request.body() == "0" { reject(request, ()).await } else { Err("broken".into()) }
+        };
+        let subscription =
+            Subscription::new(kind(&name), Router::new(sender).topic("amq.topic", &name, failing));
+        let worker = start(&broker, subscription.retry_after([MOMENT]).queue_prefix(&prefix)).await;
+        for number in 0..4 {
+            put(&publisher, "amq.topic", &name, number.to_string()).await;
+            status_when(&worker, |it| it.parked == number + 1).await;
+        }
+        while seen.try_recv().is_ok() {}
+
+        let parking = ParkingQueue::new(&broker.connect().await, &name).queue_prefix(&prefix);
+        let listed = parking.list(2, |it| it.body() != "1").await.unwrap();
+        let facts: Vec<_> = listed
+            .iter()
+            .map(|it| (it.text().unwrap(), it.reason, &*it.error, it.attempts))
+            .collect();
+        assert_eq!(
+            facts,
+            [("0", ParkReason::Rejected, "no good", 1), ("2", ParkReason::Exhausted, "broken", 2)]
+        );
+        assert_eq!(listed[0].exchange(), "amq.topic");
+
+        // They fail again, and the replay does not chase them.
+        assert_eq!(parking.replay(|it| it.reason == ParkReason::Exhausted).await.unwrap(), 3);
+        assert_eq!(next_of(&mut seen).await, "1 amq.topic");
+        status_when(&worker, |it| it.parked == 7).await;
+        assert_eq!(parking.discard(|it| it.body() != "3").await.unwrap(), 3);
+        assert_eq!(take(&publisher, &parked(&prefix), 1).await[0].body(), "3");
+        assert_eq!(drain(&publisher, &bystander).await.len(), 4);
+    }
+}
+
+async fn a_replay_that_is_refused_loses_nothing(broker: Broker) {
+    let (name, connection) = (broker.name("q"), broker.connect().await);
+    let parking = ParkingQueue::new(&connection, &name);
+    says(&parking.list(1, |_| true).await.unwrap_err(), "404");
+    let publisher = fill(&broker, &Queue::classic(&parked(&name)), 0..250).await;
+    parking.replay(|_| true).await.unwrap_err();
+    publisher
+        .declare_queue(Queue::classic(&name).max_length(120).overflow(Overflow::RejectPublish))
+        .await
+        .unwrap();
+    parking.replay(|_| true).await.unwrap_err();
+    assert_eq!(drain(&publisher, &name).await.len(), 120);
+    assert_eq!(drain(&publisher, &parked(&name)).await.len(), 130);
+}
