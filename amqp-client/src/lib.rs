@@ -66,8 +66,10 @@ mod manual {
     pages!(
         readme: "README.md",
         configuration: "docs/configuration.md",
+        events_and_calls: "docs/events-and-calls.md",
         messaging: "docs/messaging.md",
         reliability: "docs/reliability.md",
+        running_workers: "docs/running-workers.md",
         testing: "docs/testing.md",
         tutorials: "docs/tutorials.md",
         workers: "docs/workers.md"
