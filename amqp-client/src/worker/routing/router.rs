@@ -14,8 +14,8 @@ use crate::{Binding, BoxError, Message};
 /// Picks the handler for each message of a queue. Each handler gets a clone of the state `S`.
 ///
 /// Calls and events are matched first, then topics and headers in the order added, then the
-/// fallback. A message that nothing matches is retried, in case a newer worker takes it, and then
-/// parked.
+/// fallback. A message that nothing matches is parked. If it came by a binding or is an event, it
+/// is retried first, in case a newer worker takes it.
 #[must_use]
 pub struct Router<S = ()> {
     pub(super) state: S,

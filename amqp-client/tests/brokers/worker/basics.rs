@@ -29,7 +29,7 @@ async fn routes_pick_handlers_and_the_rest_is_parked(broker: Broker) {
     };
     let router = Router::new(sender).topic(&name, "order.*", note).topic(&name, "#.failed", other);
     let worker = Worker::new(&broker.connect().await).exchange(Exchange::topic(&name));
-    let subscription = Subscription::new(Queue::classic(&name), router).retry_after([]);
+    let subscription = Subscription::new(Queue::classic(&name), router);
     let worker = worker.subscribe(subscription).start().await.unwrap();
     put(&publisher, &name, "order.failed", "1").await;
     put(&publisher, &name, "a.b.failed", "2").await;

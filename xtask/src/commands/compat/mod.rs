@@ -17,6 +17,11 @@ use project::Project;
 
 /// The commits that were released.
 const RELEASES: [&str; 1] = ["01c4530"];
+/// Their tests that assert a wrong result, which has been corrected since.
+const CORRECTED: [&str; 1] = [
+    // It expects an unknown major version to be parked with no retry, which breaks rolling deploys.
+    "events::versions_and_names_pick_the_handler",
+];
 const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
 pub fn run(only: Option<&str>, series: Option<Series>) -> Result<()> {
@@ -71,9 +76,9 @@ fn check_source(release: &str, released: &Project, today: &Project) -> Result<()
     }
     // The tests of the examples would run today's examples.
     let tests = "test --quiet --all-features --test amqp-client-tests-brokers -- --skip examples::";
-    execute(&mut today.cargo(tests))
+    execute(today.cargo(tests).args(CORRECTED.iter().flat_map(|test| ["--skip", test])))
         .with_context(|| format!("a test of {release} no longer passes on the test broker"))?;
-    println!("source: the tests of {release} pass on today's test broker");
+    println!("source: the tests of {release} pass on today's test broker, but for {CORRECTED:?}");
     Ok(())
 }
 
