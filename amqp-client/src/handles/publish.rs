@@ -186,7 +186,8 @@ impl TxChannel {
     /// came during it. Either way the next transaction starts afresh. Each clone that had published
     /// in a lost transaction hears of it, at its own next commit.
     ///
-    /// Cancel-safe: it happens in full or not at all.
+    /// Cancel-safe: it happens in full or not at all. Calling it again does not tell which, as that
+    /// is the commit of the next transaction.
     pub async fn commit(&self) -> Result<()> {
         let (account, start, _waiting) = self.wait_on_account();
         let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());

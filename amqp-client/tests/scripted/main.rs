@@ -13,6 +13,7 @@ mod limits;
 mod reconnecting;
 mod runtimes;
 mod settling;
+mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 mod tls;

@@ -8,7 +8,7 @@ use super::assembly::check_size;
 use super::consumer::{Received, Settler};
 use super::consumers::{Consumers, Demand, State};
 use super::settling::{Origin, UNSEEN};
-use super::stream::{Arrival, Silence};
+use super::stream::Arrival;
 use super::{Channel, Content, Link, Settlement};
 use crate::engine::Topic;
 use crate::engine::link::remember;
@@ -70,12 +70,12 @@ impl Channel {
             || is_closing
             || matches!(consumer.state, State::Releasing(_) | State::TimedOut);
         let stream_offset = consumer.stream.as_ref().and_then(|_| message.stream_offset());
-        consumer.stream.iter_mut().for_each(|position| position.silence = Silence::Broken);
+        consumer.stream.iter_mut().for_each(|position| position.on_delivery());
         let position = consumer.stream.as_mut().zip(stream_offset).filter(|_| !is_unwanted);
-        let arrival =
-            position.map(|(position, offset)| position.advance_to(offset, message.body()));
-        let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
         let message = check_size(body_size, link).map(|()| message);
+        let body = message.as_ref().map_or(&[][..], |message| message.body());
+        let arrival = position.map(|(position, offset)| position.advance_to(offset, body));
+        let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
         let origin = Origin { consumer: id, stream_offset };
 
         match consumer.settler {

@@ -1,7 +1,7 @@
 //! Where a stream consumer starts again.
 
 use std::collections::VecDeque;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use amqp_protocol::FieldValue;
@@ -37,6 +37,8 @@ pub(super) enum Silence {
     Until(Instant),
     /// It is being cancelled, and what is merely slow arrives before the answer.
     Overdue,
+    /// It was merely slow, so its next start on this link is not timed.
+    Slow,
 }
 
 /// What a delivery is, by its place in the stream.
@@ -72,7 +74,7 @@ impl StreamPosition {
         };
         let since = age.and_then(|age| self.first_asked?.checked_sub(age)).map(StreamOffset::Since);
         self.seen.truncate(self.seen.partition_point(|(offset, _)| Some(*offset) < self.next) + 1);
-        (self.check, self.silence) = (self.seen.back().copied(), Silence::Broken);
+        self.check = self.seen.back().copied();
         let check = self.check.map_or(u64::MAX, |(offset, _)| offset);
         self.next
             .map(|next| StreamOffset::At(next.min(check)))
@@ -82,9 +84,16 @@ impl StreamPosition {
 
     /// Returns when the first delivery is due, if the stream must have one.
     pub fn on_started(&mut self, now: Instant) -> Option<Instant> {
-        let due = self.check.map(|_| now + TIME_TO_ANSWER);
+        let due =
+            self.check.filter(|_| self.silence != Silence::Slow).map(|_| now + TIME_TO_ANSWER);
         self.silence = due.map_or(Silence::Broken, Silence::Until);
         due
+    }
+
+    #[inline]
+    pub fn on_delivery(&mut self) {
+        let was_given_up = matches!(self.silence, Silence::Overdue | Silence::Slow);
+        self.silence = if was_given_up { Silence::Slow } else { Silence::Broken };
     }
 
     #[inline]
@@ -116,11 +125,8 @@ impl StreamPosition {
     }
 }
 
-/// Of the length and both ends, so that a large body costs no more than a small one.
 fn fingerprint(body: &[u8]) -> u64 {
-    let (mut hasher, end) = (DefaultHasher::new(), body.len().min(256));
-    (body.len(), &body[..end], &body[body.len() - end..]).hash(&mut hasher);
-    hasher.finish()
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(body)
 }
 
 /// How far back a start such as `next` or `90s` lies, unless it is absolute.

@@ -96,11 +96,16 @@ impl Channel {
     }
 
     /// Has a stream consumer start again, if the message that it asked for has not come.
-    pub(super) fn cancel_if_silent(&mut self, id: u64, link: &Link) {
+    pub(super) fn cancel_if_silent(&mut self, id: u64, link: &mut Link) {
         if let Some(consumer) = self.consumers.all.get_mut(&id).filter(|c| c.state == State::Active)
             && let Some(position) = &mut consumer.stream
             && matches!(position.silence, Silence::Until(due) if due <= link.now)
         {
+            // That message may be the one that is arriving.
+            if self.incoming.is_some() {
+                position.on_started(link.now).inspect(|due| link.set_timer(*due, self.key, id));
+                return;
+            }
             (position.silence, consumer.state) = (Silence::Overdue, State::TimedOut);
             self.consumers.to_cancel.insert(id);
         }

@@ -8,6 +8,7 @@ use amqp_protocol::ReplyCode;
 use super::{Demand, State, names_consume};
 use crate::config::Retry;
 use crate::engine::channel::consumer::{Consumer, DIRECT_REPLY_TO, Survivors};
+use crate::engine::channel::stream::Silence;
 use crate::engine::channel::{Channel, Link};
 use crate::engine::recovery::Step;
 use crate::engine::{ConnectionEvent, TopologyItem, dialect};
@@ -36,6 +37,7 @@ impl Channel {
             if old_tag != consumer.wire_tag {
                 self.consumers.by_tag.remove(old_tag.as_bytes());
             }
+            consumer.stream.iter_mut().for_each(|position| position.silence = Silence::Broken);
             // One that is failing keeps its clock, whatever else closes its channel.
             if consumer.state == State::Active {
                 consumer.retry = Retry::new(link.now);
