@@ -76,6 +76,8 @@ impl Channel {
         let body = message.as_ref().map_or(&[][..], |message| message.body());
         let arrival = position.map(|(position, offset)| position.advance_to(offset, body));
         let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
+        // One that is not handed out has not moved the position, and must not move it back.
+        let stream_offset = stream_offset.map(|offset| if is_unwanted { u64::MAX } else { offset });
         let origin = Origin { consumer: id, stream_offset };
 
         match consumer.settler {
