@@ -13,7 +13,8 @@ pub enum WorkerError {
     /// The grace period ended, and handlers were stopped. Their messages are requeued.
     #[non_exhaustive]
     Interrupted {
-        /// How many, with the ackers that handlers had taken and not settled.
+        /// How many, with the ackers that handlers had taken and not settled, and the at-most-once
+        /// messages that could not be parked.
         handlers: u64,
     },
     /// A subscription stopped by itself, since a layer can take no more requests or the runtime

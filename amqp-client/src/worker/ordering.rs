@@ -1,8 +1,7 @@
 //! The keys whose messages are handled in order.
 
 use std::any::{Any, TypeId};
-use std::hash::{BuildHasher, Hash, RandomState};
-use std::sync::LazyLock;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use super::settings::Settings;
 use crate::Message;
@@ -15,14 +14,13 @@ use crate::Message;
 /// subscription.order_by(|message| message.headers().get_str("customer").map(OrderKey::of))
 /// # }
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct OrderKey(u64);
 
 impl OrderKey {
     /// Hashes the value. Two values with one hash only wait for each other needlessly.
     pub fn of(value: impl Hash) -> Self {
-        static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-        Self(HASHER.hash_one(value))
+        Self(BuildHasherDefault::<DefaultHasher>::new().hash_one(value))
     }
 }
 

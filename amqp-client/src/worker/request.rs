@@ -2,6 +2,7 @@ use std::any::Any;
 use std::fmt;
 use std::ops::Deref;
 use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::broker::Publishers;
@@ -43,6 +44,7 @@ pub(crate) struct Parts {
 pub(crate) struct Extras {
     pub(super) take_acker: Option<Arc<dyn Fn() -> Option<Acker> + Send + Sync>>,
     pub(super) decoded: Option<Decoded>,
+    pub(super) has_reached_handler: Option<Arc<AtomicBool>>,
     /// What the layers that it has entered wrap, the innermost last.
     pub(super) wrapped: Vec<Endpoint>,
     /// The named parts of its route.
@@ -204,7 +206,10 @@ impl Request {
     #[inline]
     pub(super) fn decoded<T: Payload>(self) -> Result<Request<T>, Failure> {
         let Self { parts, .. } = self;
-        let kept = parts.extras.as_ref().and_then(|extras| lock(extras.decoded.as_ref()?).take());
+        let kept = parts.extras.as_ref().and_then(|extras| {
+            extras.has_reached_handler.iter().for_each(|it| it.store(true, Relaxed));
+            lock(extras.decoded.as_ref()?).take()
+        });
         let payload = match kept.and_then(|payload| payload.downcast().ok()) {
             Some(payload) => *payload,
             None => T::decode(&parts.message, &parts.scope.settings)?,

@@ -146,7 +146,7 @@ impl RunningWorker {
     }
 
     /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes
-    /// their acks, and ends the subscriptions. The flush can take two seconds and the
+    /// their acks, and ends the subscriptions. The flush can take five seconds and the
     /// [`close_timeout`](crate::Config::close_timeout) more.
     ///
     /// What was fetched ahead goes back to its queue at once. With an order to keep, it goes back at

@@ -190,9 +190,12 @@ impl Subscription {
 
     fn fault(&self) -> Option<&'static str> {
         let Policy { guarantee, delays, is_endless } = &self.policy;
-        let retries = !delays.is_empty() && *guarantee != Guarantee::AtMostOnce;
+        let retries = !delays.is_empty();
         Some(match &self.plan.batching {
             _ if delays.len() > MAX_RETRIES => "has more than 100 retries",
+            _ if *guarantee == Guarantee::AtMostOnce && (*is_endless || self.breaker.is_some()) => {
+                "is at-most-once, and retrying for ever or a circuit breaker needs retries"
+            }
             _ if *is_endless && !retries => "is to retry for ever, and has no retries",
             _ if self.breaker.is_some() && !retries => "has a circuit breaker, which needs retries",
             Some(batching) if batching.size > self.effective_prefetch() => {
@@ -201,7 +204,7 @@ impl Subscription {
             Some(_) if self.plan.has_several_handlers() => {
                 "has a batch handler beside another route"
             }
-            _ => return self.topology.fault(!delays.is_empty()),
+            _ => return self.topology.fault(retries),
         })
     }
 }

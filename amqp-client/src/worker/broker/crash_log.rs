@@ -3,8 +3,9 @@
 //! The broker's own count will not do: a classic queue has none, and a quorum queue also counts lost
 //! links, and every message that was merely fetched ahead. So before a redelivered message runs, the
 //! worker puts a token in a queue named after that message, and fetches it without acking. When the
-//! handler ends, it deletes that queue. If the process dies instead, the token goes back, and the
-//! queue's length is the number of deaths. The message itself stays where it is, and so in order.
+//! handler ends, it deletes that queue. If the process dies instead, the token goes back, and the next
+//! run uses a further queue. So identical messages that die together count as one death. The message
+//! itself stays where it is, and so in order.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -17,13 +18,15 @@ use crate::protocol::{EncodedProperties, queue};
 use crate::worker::wait::{lock, unless};
 use crate::{Acker, Channel, Message, Queue, ReplyCode, Result, Status, TopologyItem};
 
-/// With one death before the message was redelivered, and one among others, that makes five.
-const DEATHS_ALONE: u32 = 3;
+/// The first is among other messages, and the rest alone. One more came before it was redelivered.
+const MAX_DEATHS: usize = 4;
 const CHANNELS: usize = 8;
 const FORGOTTEN_AFTER: Duration = Duration::from_secs(3600);
 /// Past this, or once it is refused, messages run uncounted for a while.
 const PATIENCE: Duration = Duration::from_secs(10);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
+/// How long the token of an identical message may lie in its queue before it is fetched.
+const TIME_TO_FETCH: Duration = Duration::from_millis(50);
 /// How long a worker that only lost its link gets to take its token away.
 const TIME_TO_OBJECT: Duration = Duration::from_secs(2);
 
@@ -45,9 +48,19 @@ pub(in crate::worker) enum Suspicion {
 /// One message's entry in the log.
 pub(in crate::worker) struct Record {
     fingerprint: u64,
-    pub suspicion: Suspicion,
+    deaths: usize,
     has_begun: bool,
     token: Option<Acker>,
+}
+
+impl Record {
+    pub fn suspicion(&self) -> Suspicion {
+        match self.deaths {
+            0 => Suspicion::None,
+            MAX_DEATHS => Suspicion::Guilty,
+            _ => Suspicion::Suspect,
+        }
+    }
 }
 
 impl CrashLog {
@@ -58,29 +71,25 @@ impl CrashLog {
 
     /// `None` while the log cannot be kept.
     pub async fn look_up(&self, message: &Message, attempt: u32) -> Option<Record> {
-        let fingerprint = fingerprint(message, attempt);
-        let [among_others, alone] = self.queues(fingerprint);
-        let deaths = async |queue: &Queue| {
-            let count = async |channel: Channel| {
-                Ok(channel.declare_queue(queue.clone()).await?.message_count())
-            };
-            self.request(fingerprint, count).await
+        let (fingerprint, mut deaths) = (fingerprint(message, attempt), 0);
+        let has_token = async |death: usize| {
+            let queue = &self.queue(fingerprint, death);
+            let declare = async |channel: Channel| channel.declare_queue(queue.clone()).await;
+            self.request(fingerprint, declare).await.map(|queue| queue.message_count() > 0)
         };
-        let mut suspicion =
-            if deaths(&among_others).await? == 0 { Suspicion::None } else { Suspicion::Suspect };
-        if suspicion == Suspicion::Suspect && deaths(&alone).await? >= DEATHS_ALONE {
-            sleep(TIME_TO_OBJECT).await;
-            if deaths(&alone).await? >= DEATHS_ALONE {
-                suspicion = Suspicion::Guilty;
+        while deaths < MAX_DEATHS && has_token(deaths).await? {
+            sleep(if deaths + 1 == MAX_DEATHS { TIME_TO_OBJECT } else { TIME_TO_FETCH }).await;
+            if !has_token(deaths).await? {
+                break;
             }
+            deaths += 1;
         }
-        Some(Record { fingerprint, suspicion, has_begun: false, token: None })
+        Some(Record { fingerprint, deaths, has_begun: false, token: None })
     }
 
     /// Notes that the handler is about to run.
     pub async fn begin(&self, record: &mut Record) {
-        let queue =
-            &self.queues(record.fingerprint)[usize::from(record.suspicion != Suspicion::None)];
+        let queue = &self.queue(record.fingerprint, record.deaths);
         let hold_token = async |channel: Channel| {
             // An identical message may have been handled meanwhile, which deletes the queue.
             channel.send(queue::Declare { no_wait: true, ..queue.clone().into() }).await?;
@@ -98,9 +107,10 @@ impl CrashLog {
     /// Notes that the process has survived the message, unless it was not run and is still a
     /// suspect.
     pub fn clear(self: &Arc<Self>, record: Record) -> Option<impl Future<Output = ()> + use<>> {
-        let deleting = self.delete(&record);
+        let is_due = record.has_begun || record.suspicion() != Suspicion::Suspect;
+        let deleting = is_due.then(|| self.delete(&record));
         record.token.map(Acker::ack);
-        (record.has_begun || record.suspicion != Suspicion::Suspect).then_some(deleting)
+        deleting
     }
 
     /// A lost link puts the token back too, and other workers would take that for a death.
@@ -115,9 +125,10 @@ impl CrashLog {
     /// It keeps trying, since a token that stays behind counts against a healthy message.
     fn delete(self: &Arc<Self>, record: &Record) -> impl Future<Output = ()> + use<> {
         let (log, fingerprint) = (self.clone(), record.fingerprint);
-        let used = if record.suspicion == Suspicion::None { 1 } else { 2 };
+        let used = MAX_DEATHS.min(record.deaths + 1);
         async move {
-            for queue in &log.queues(fingerprint)[..used] {
+            for death in (0..used).rev() {
+                let queue = &log.queue(fingerprint, death);
                 let delete = async |channel: Channel| channel.delete_queue(queue.name()).await;
                 while let Err(error) = log.on_channel(fingerprint, delete).await {
                     let has_ended =
@@ -131,12 +142,9 @@ impl CrashLog {
         }
     }
 
-    /// Those for deaths among other messages, and alone.
-    fn queues(&self, fingerprint: u64) -> [Queue; 2] {
-        ["", ".alone"].map(|ending| {
-            let name = format!("{}.crashes.{fingerprint:016x}{ending}", self.prefix);
-            Queue::classic(&name).argument("x-queue-type", "classic").expires_after(FORGOTTEN_AFTER)
-        })
+    fn queue(&self, fingerprint: u64, death: usize) -> Queue {
+        let name = format!("{}.crashes.{fingerprint:016x}.{}", self.prefix, death + 1);
+        Queue::classic(&name).argument("x-queue-type", "classic").expires_after(FORGOTTEN_AFTER)
     }
 
     /// Gives up rather than hold the message's handler back for long.
@@ -182,7 +190,7 @@ impl CrashLog {
         };
         let answer = request(channel).await;
         slot.take_if(|_| answer.as_ref().is_err_and(|error| error.code().is_some()));
-        for queue in self.queues(fingerprint) {
+        for queue in (0..MAX_DEATHS).map(|death| self.queue(fingerprint, death)) {
             connection.forget(&TopologyItem::Queue(queue.name().to_owned()));
         }
         answer
@@ -198,7 +206,7 @@ fn fingerprint(message: &Message, attempt: u32) -> u64 {
     let _ = EncodedProperties::encode(&properties, &mut encoded);
 
     let changing = [
-        "x-worker-",
+        "x-worker-user-id",
         "x-death",
         "x-first-death-",
         "x-last-death-",

@@ -17,6 +17,7 @@ const CC: &str = "x-worker-cc";
 const EXPIRATION: &str = "x-worker-expiration";
 const USER_ID: &str = "x-worker-user-id";
 const FAILED_AT: &str = "x-worker-failed-at";
+const REPLAY: &str = "x-worker-replay";
 const RENEWED: &str = "x-worker-renewed";
 
 const MAX_ERROR_CHARS: usize = 500;
@@ -196,6 +197,15 @@ pub(super) fn cause_of_parking(parked: &Message) -> (ParkReason, String, u32) {
     let known = WORDS.iter().find(|(_, word)| stored.get_str(REASON) == Some(word));
     let reason = known.map_or(ParkReason::Unknown, |(reason, _)| *reason);
     (reason, stored.get_str(ERROR).unwrap_or_default().to_owned(), attempts(&stored))
+}
+
+/// A message that had crashed gets a mark, so that what is left of its crash log does not apply.
+pub(super) fn for_replay(parked: &Message) -> Message {
+    let copy = bare_copy(parked);
+    match cause_of_parking(parked).0 {
+        ParkReason::Crashed => copy.header(REPLAY, fastrand::i64(0..)),
+        _ => copy,
+    }
 }
 
 /// Without what would route the copy elsewhere, expire it, or have the broker refuse or miscount it.

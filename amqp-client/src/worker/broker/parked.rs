@@ -2,6 +2,9 @@
 
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Deref};
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
 
 use super::envelope::{self, Envelope, ParkReason};
 use super::queues::{DEFAULT_DELIVERY_LIMIT, default_prefix, parking_name};
@@ -10,6 +13,7 @@ use crate::worker::error::WorkerError;
 use crate::{Acker, Connection, Message, Publisher, Receipt, ReplyCode, SettleOutcome};
 
 const MAX_UNCONFIRMED: usize = 100;
+const TIME_TO_REQUEUE: Duration = Duration::from_secs(3);
 
 /// The messages that workers have parked from one queue. It needs no running worker.
 ///
@@ -143,8 +147,12 @@ impl ParkingQueue {
                 let deliveries = stored.delivery_count().unwrap_or(0);
                 let is_worn = needs_renewal(deliveries, Some(DEFAULT_DELIVERY_LIMIT));
                 match fate {
-                    Fate::Replay => visit.copy(&stored, &self.queue, acker).await?,
-                    Fate::Keep if is_worn => visit.copy(&stored, &name, acker).await?,
+                    Fate::Replay => {
+                        visit.copy(envelope::for_replay(&stored), &self.queue, acker).await?
+                    }
+                    Fate::Keep if is_worn => {
+                        visit.copy(envelope::bare_copy(&stored), &name, acker).await?
+                    }
                     Fate::Keep => visit.kept.push(acker),
                     Fate::Discard => ack(acker)?,
                 }
@@ -154,7 +162,27 @@ impl ParkingQueue {
         let outcome = visiting.await;
         // This puts those that were kept back, in their order.
         let closed = visit.channel.close().await;
+        if closed.is_ok() && !visit.kept.is_empty() {
+            let left = u64::from(total).saturating_sub(removed);
+            self.wait_until_it_holds(&name, left).await?;
+        }
         outcome.and(closed.map_err(Into::into)).map(|()| removed)
+    }
+
+    /// The broker answers a close before it has requeued, and the next call would count too few.
+    /// Another reader may take some, so this also ends when no more come back.
+    async fn wait_until_it_holds(&self, queue: &str, expected: u64) -> crate::Result<()> {
+        let (channel, mut most, mut since) = (self.connection.channel().await?, 0, Instant::now());
+        loop {
+            let count = channel.inspect_queue(queue).await?.message_count().into();
+            if count > most {
+                (most, since) = (count, Instant::now());
+            }
+            if count >= expected || since.elapsed() > TIME_TO_REQUEUE {
+                return Ok(());
+            }
+            sleep(TIME_TO_REQUEUE / 500).await;
+        }
     }
 
     fn open(&self, stored: &Message) -> ParkedMessage {
@@ -173,8 +201,8 @@ struct Visit {
 }
 
 impl Visit {
-    async fn copy(&mut self, stored: &Message, to: &str, acker: Acker) -> Result<(), WorkerError> {
-        let receipt = self.channel.publish("", to, envelope::bare_copy(stored)).await?;
+    async fn copy(&mut self, copy: Message, to: &str, acker: Acker) -> Result<(), WorkerError> {
+        let receipt = self.channel.publish("", to, copy).await?;
         self.copies.push_back((receipt, acker));
         self.await_copies(MAX_UNCONFIRMED).await
     }

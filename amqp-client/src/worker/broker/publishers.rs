@@ -11,7 +11,7 @@ use tokio::time::timeout;
 
 use crate::protocol::Scope;
 use crate::worker::error::WorkerError;
-use crate::worker::wait::{lock, race, unless};
+use crate::worker::wait::{lock, unless};
 use crate::{
     Connection, ConnectionEvent, Error, ErrorKind, Message, Publisher, ReplyCode, Result, Status,
     context,
@@ -20,6 +20,8 @@ use crate::{
 const MAX_CHANNELS: u16 = 32;
 /// With `retry_first_connect`, a broker that allows no further connection would be tried for ever.
 const CONNECT_WITHIN: Duration = Duration::from_secs(10);
+/// After that, the closing goes on in the background.
+const CLOSE_WITHIN: Duration = Duration::from_millis(500);
 
 pub(in crate::worker) struct Publishers {
     pub connection: Connection,
@@ -88,15 +90,15 @@ impl Publishers {
 
     /// Puts a copy in a queue, and returns once the broker has confirmed it.
     pub async fn put(&self, queue: &str, copy: &Message) -> Result<()> {
-        let (_pending, publisher) = (self.begin(), self.copies.clone());
-        let mut verdict = publisher.publish("", queue, copy.clone()).await?.await;
-        // It arrives when the alarm ends, so sending it again would make two.
-        let is_late =
-            |error: &Error| matches!(error.kind(), ErrorKind::OutcomeUnknown | ErrorKind::Timeout);
-        while verdict.as_ref().is_err_and(is_late) && self.is_blocked() {
-            verdict = publisher.wait_for_confirms().await;
+        let _pending = self.begin();
+        let mut receipt = self.copies.publish("", queue, copy.clone()).await?;
+        if let Some(verdict) = unless(self.blocked(), &mut receipt).await {
+            return verdict;
         }
-        verdict
+        // It arrives when the alarm ends, so giving up at the receipt's deadline would make two.
+        while self.copies.wait_for_confirms().await.is_err_and(|e| e.kind() == ErrorKind::Timeout) {
+        }
+        receipt.await
     }
 
     /// A bad address can make the broker drop the link. So a reply is sent twice at most, and the
@@ -178,7 +180,7 @@ impl Publishers {
     pub async fn close(&self) {
         if self.is_own {
             let closing = async { drop(self.connection.close().await) };
-            race(closing, self.blocked()).await;
+            let _ = timeout(CLOSE_WITHIN, closing).await;
         }
     }
 }

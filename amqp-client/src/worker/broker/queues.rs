@@ -74,6 +74,11 @@ impl Topology {
         declared.map_or(Some(DEFAULT_DELIVERY_LIMIT), |limit| limit.try_into().ok())
     }
 
+    pub fn consumer_timeout(&self) -> Duration {
+        let declared = self.declaration.arguments.get_i64("x-consumer-timeout");
+        declared.map_or(Duration::MAX, |millis| Duration::from_millis(millis.unsigned_abs()))
+    }
+
     /// A crash takes an exclusive queue's messages with it.
     pub fn can_count_crashes(&self) -> bool {
         self.is_declared_by_us && !self.declaration.exclusive

@@ -1,7 +1,7 @@
 //! The messages that were fetched ahead, in order, with at most one of each key let out at a time.
 
 use std::collections::VecDeque;
-use std::collections::hash_map::{Entry, HashMap};
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::mem;
 
 use super::job::Job;
@@ -11,7 +11,7 @@ use crate::worker::ordering::OrderKey;
 pub(super) struct Backlog {
     ready: VecDeque<Job>,
     /// Each key that has a job ready or running, with the jobs that wait behind that.
-    behind: HashMap<OrderKey, VecDeque<Job>>,
+    behind: BTreeMap<OrderKey, VecDeque<Job>>,
     len: usize,
     last_sequence: u64,
 }

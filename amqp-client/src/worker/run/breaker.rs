@@ -1,6 +1,7 @@
 //! Holds messages back while everything fails.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tokio::sync::Notify;
@@ -26,7 +27,12 @@ struct State {
 
 /// The time as other processes can compare it, since a retry may come back to any of them.
 pub(super) fn now() -> i64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as i64)
+    static LATEST: AtomicI64 = AtomicI64::new(0);
+    let now =
+        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as i64);
+    // Within this process it always goes forward.
+    LATEST.fetch_max(now, Relaxed);
+    LATEST.fetch_add(1, Relaxed)
 }
 
 impl Breaker {

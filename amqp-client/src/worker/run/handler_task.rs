@@ -3,6 +3,7 @@
 
 use std::future::poll_fn;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -38,6 +39,8 @@ pub(super) struct HandlerTask {
     /// That of the job, or of the last one until the next is asked for.
     key: Option<OrderKey>,
     is_handling: bool,
+    /// For at-most-once, whether the job has come through the layers to its handler.
+    has_reached_handler: Option<Arc<AtomicBool>>,
     turn: Option<Turn>,
     record: Option<Record>,
     /// The time, if the task has not waited since it read that.
@@ -49,7 +52,19 @@ pub(super) struct HandlerTask {
 impl HandlerTask {
     pub fn new(subscription: Arc<ActiveSubscription>, number: usize) -> Self {
         let (job, key, is_handling, turn, record, now, uncounted) = Default::default();
-        Self { subscription, number, job, key, is_handling, turn, record, now, uncounted, taken: 0 }
+        Self {
+            subscription,
+            number,
+            job,
+            key,
+            is_handling,
+            turn,
+            record,
+            now,
+            uncounted,
+            taken: 0,
+            has_reached_handler: None,
+        }
     }
 
     pub async fn run(mut self) {
@@ -77,7 +92,7 @@ impl HandlerTask {
         self.uncounted.take().into_iter().for_each(|attempt| state.counts.add(attempt));
         self.key.take().into_iter().for_each(|key| state.backlog.release(key));
         state.waking.take_if(|number| *number == self.number);
-        self.job = if state.phase == Phase::Running { state.backlog.pop() } else { None };
+        self.job = if state.may_begin() { state.backlog.pop() } else { None };
 
         let slot = &mut state.slots[self.number];
         let Some(job) = &self.job else {
@@ -99,8 +114,12 @@ impl HandlerTask {
     #[inline]
     fn can_begin_at_once(&mut self) -> bool {
         let subscription = &*self.subscription;
-        self.job.as_ref().is_some_and(|job| !job.history.was_delivered && job.patience.is_none())
-            && subscription.breaker.is_none()
+        self.job.as_ref().is_some_and(|job| {
+            // A key is released when its message goes stale, and the next one is stale too then.
+            !job.history.was_delivered
+                && job.patience.is_none()
+                && !(subscription.keeps_order && job.is_stale())
+        }) && subscription.breaker.is_none()
             && !subscription.source.is_transactional()
             && subscription.common.isolation.renew(&mut self.turn)
     }
@@ -166,7 +185,7 @@ impl HandlerTask {
             self.record = log.look_up(&job.message, job.history.attempt).await;
         }
         let isolation = &subscription.common.isolation;
-        self.turn = Some(match self.record.as_ref().map(|record| record.suspicion) {
+        self.turn = Some(match self.record.as_ref().map(Record::suspicion) {
             None | Some(Suspicion::None) => isolation.shared().await,
             Some(Suspicion::Suspect) => isolation.alone().await,
             Some(Suspicion::Guilty) => return self.record.take().map(Ending::Crashed),
@@ -256,6 +275,10 @@ impl HandlerTask {
         if let Some(decoded) = job.decoded.take() {
             parts.extras().decoded = Some(decoded);
         }
+        if subscription.policy.guarantee == Guarantee::AtMostOnce {
+            self.has_reached_handler = Some(Arc::default());
+            parts.extras().has_reached_handler.clone_from(&self.has_reached_handler);
+        }
         if subscription.policy.guarantee == Guarantee::Manual {
             let stand_in = job.for_handler();
             let original = std::mem::replace(job, stand_in);
@@ -284,6 +307,7 @@ impl Drop for HandlerTask {
         let stopped = || {
             Failure::new(FailureKind::Interrupted, "the worker stopped while it was being handled")
         };
+        self.is_handling &= self.has_reached_handler.as_ref().is_none_or(|it| it.load(Relaxed));
         let mut ending =
             if self.is_handling { Ending::Failed(stopped()) } else { Ending::NotBegun };
         let (job, subscription) = (self.take_job(&mut ending), &self.subscription);

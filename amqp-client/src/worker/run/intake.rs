@@ -130,7 +130,7 @@ impl ActiveSubscription {
 
     /// Other workers can have what this one will not begin.
     pub(super) fn return_backlog_if_cancelled(self: &Arc<Self>) {
-        if self.keeps_order() || !self.source.is_cancelled() {
+        if self.keeps_order || !self.source.is_cancelled() {
             return;
         }
         let waiting = self.state().backlog.drain();

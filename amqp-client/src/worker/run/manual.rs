@@ -90,7 +90,7 @@ impl ActiveSubscription {
 
     /// A program that stops drops the ackers that it holds, which is no fault of their messages.
     fn requeued(&self) -> Ending {
-        match self.phase.borrow().is_stopped() {
+        match self.phase().is_stopped() {
             true => Ending::NotBegun,
             false => Ending::Failed(Failure::retry(
                 "the handler requeued the message, or dropped its acker",

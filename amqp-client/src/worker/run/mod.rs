@@ -17,6 +17,7 @@ mod intake;
 mod isolation;
 mod job;
 mod manual;
+mod prefetch;
 mod settling;
 mod source;
 mod state;
@@ -46,7 +47,7 @@ use crate::{Connection, Message};
 use breaker::Breaker;
 use manual::ManualAcks;
 use source::Source;
-use state::{Phase, State};
+use state::State;
 
 pub(super) type Hook = Box<dyn Fn(&Report<'_>) + Send + Sync>;
 
@@ -68,6 +69,8 @@ pub(super) struct ActiveSubscription {
     scope: Arc<Scope>,
     policy: Policy,
     ordering: Ordering,
+    /// Its unsettled messages have to go back to the queue together, for their order to hold.
+    keeps_order: bool,
     dispatcher: Dispatcher,
     source: Source,
     breaker: Option<Breaker>,
@@ -76,7 +79,7 @@ pub(super) struct ActiveSubscription {
     runtime: Handle,
     state: Mutex<State>,
     manual_acks: Mutex<ManualAcks>,
-    phase: watch::Sender<Phase>,
+    phase_changed: Notify,
     /// Tells the supervisor that something it may wait for has ended.
     progress: Notify,
 }
@@ -110,6 +113,9 @@ impl Prepared {
         let collect = plan.batching.take().map(|batching| (batching.collect, concurrency));
         let (queue, output) = (queues.work_name(), Output::Worker(publishers.clone()));
         let subscription = Arc::new(ActiveSubscription {
+            keeps_order: ordering.is_set() || queues.topology.has_single_active_consumer(),
+            // A handler that takes longer has its message delivered again and again.
+            stall_after: subscription.stall_after.min(queues.topology.consumer_timeout()),
             queues,
             common: common.clone(),
             scope: Arc::new(Scope { queue, output, settings: settings.clone() }),
@@ -119,11 +125,10 @@ impl Prepared {
             source,
             breaker: subscription.breaker.map(|(failures, pause)| Breaker::new(failures, pause)),
             crash_log,
-            stall_after: subscription.stall_after,
             runtime: Handle::current(),
             state: Mutex::new(State::new(places.into())),
             manual_acks: Mutex::default(),
-            phase: watch::Sender::new(Phase::Starting),
+            phase_changed: Notify::new(),
             progress: Notify::new(),
         });
         Ok(Self { subscription, collect })
@@ -132,7 +137,10 @@ impl Prepared {
     /// No handler runs until it is [resumed](ActiveSubscription::resume).
     pub async fn consume(self) -> Result<Arc<ActiveSubscription>, WorkerError> {
         let Self { subscription, collect } = self;
-        subscription.source.subscribe(subscription.queues.handle()).await?;
+        subscription
+            .source
+            .subscribe(subscription.queues.handle(), subscription.source.prefetch)
+            .await?;
         tokio::spawn(supervisor::Supervisor(subscription.clone()).run(collect));
         Ok(subscription)
     }
@@ -151,11 +159,6 @@ impl ActiveSubscription {
     #[inline]
     fn envelope(&self) -> Envelope<'_> {
         Envelope { queue: self.queue(), prefix: &self.queues.prefix }
-    }
-
-    /// Its unsettled messages have to go back to the queue together, for their order to hold.
-    fn keeps_order(&self) -> bool {
-        self.ordering.is_set() || self.queues.topology.has_single_active_consumer()
     }
 
     fn report(&self, message: &Message, attempt: u32, failure: &Failure, action: Action) {

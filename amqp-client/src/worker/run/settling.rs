@@ -65,6 +65,7 @@ pub(super) struct Settling {
     /// It is counted once its message is where it belongs.
     attempt: Option<Attempt>,
     was_refused: bool,
+    is_renewal: bool,
 }
 
 impl ActiveSubscription {
@@ -200,7 +201,7 @@ impl ActiveSubscription {
     /// Once the consumer is stopping, a message that went back alone would come straight back, or
     /// out of order.
     fn release(&self, job: Job) {
-        let goes_alone = !self.keeps_order() && self.source.is_cancelled();
+        let goes_alone = !self.keeps_order && self.source.is_cancelled();
         let mut state = self.state();
         if state.phase.is_stopped() && state.phase != Phase::Ended && !goes_alone {
             state.held.push(job);
@@ -211,7 +212,11 @@ impl ActiveSubscription {
 
     /// Publishes a message anew, before the broker's delivery limit takes it.
     pub(super) fn renew(self: &Arc<Self>, job: Job) {
-        self.spawn(job, &mut None, Settling::renew);
+        self.state().renewals += 1;
+        self.spawn(job, &mut None, |mut task| {
+            task.is_renewal = true;
+            task.renew()
+        });
     }
 
     /// For at-most-once. Returns the job once the broker has its ack for certain.
@@ -226,22 +231,8 @@ impl ActiveSubscription {
 
         let (sender, committed) = oneshot::channel();
         self.spawn(job, &mut None, async |mut task| {
-            let subscription = task.subscription.clone();
-            let Some(mut job) = task.job.take() else { return };
-            let Custody::Worker(acker) = std::mem::replace(&mut job.custody, Custody::Committed)
-            else {
-                return;
-            };
-            match subscription.source.commit(Some(acker)).await {
-                Ok(true) => drop(sender.send(Committed(subscription, Some(job)))),
-                Err(error) if error.kind() == ErrorKind::OutcomeUnknown => {
-                    let text = format!(
-                        "the message is not handled, and is lost if its ack arrived: {error}"
-                    );
-                    let failure = Failure::new(FailureKind::Broker, text);
-                    subscription.report(&job.message, job.history.attempt, &failure, Action::None);
-                }
-                _ => {}
+            if task.commit().await {
+                let _ = sender.send(Committed(task.subscription.clone(), task.job.take()));
             }
         });
         committed.await.ok()?.1.take()
@@ -272,7 +263,7 @@ impl ActiveSubscription {
         attempt: Option<Attempt>,
     ) -> Settling {
         self.state().settling_tasks += 1;
-        Settling { subscription: self.clone(), job, attempt, was_refused: false }
+        Settling { subscription: self.clone(), job, attempt, was_refused: false, is_renewal: false }
     }
 
     fn spawn<F: Future<Output = ()> + Send + 'static>(
@@ -356,17 +347,54 @@ impl Settling {
         }
     }
 
-    /// If the broker does not take the copy, the message is better handled than held.
+    /// During an alarm the message waits, since a crash that it caused would not be counted. If its
+    /// queue does not take the copy, it is better handled than held.
     async fn renew(mut self) {
         let (subscription, Some(copy)) = (self.subscription.clone(), self.renewed()) else {
             return;
         };
+        if subscription.source.is_transactional() && !self.commit().await {
+            return;
+        }
         let (publishers, queue) =
             (&subscription.common.publishers, subscription.queues.work_name());
-        if !publishers.is_blocked() && publishers.put(&queue, &copy).await.is_ok() {
-            return self.ack().await;
+        while let Err(error) = publishers.put(&queue, &copy).await {
+            if self.may_make_two(&error) {
+                return;
+            }
+            let may_pass = matches!(error.kind(), ErrorKind::Timeout | ErrorKind::OutcomeUnknown);
+            if !may_pass
+                || subscription.phase().is_stopped()
+                || self.job.as_ref().is_some_and(Job::is_stale)
+            {
+                return self.hand_to_backlog();
+            }
         }
-        self.hand_to_backlog();
+        self.job.take().into_iter().for_each(Job::ack);
+    }
+
+    /// For at-most-once. Returns whether the broker has the ack for certain.
+    async fn commit(&mut self) -> bool {
+        let Some(mut job) = self.job.take() else { return false };
+        let Custody::Worker(acker) = std::mem::replace(&mut job.custody, Custody::Committed) else {
+            return false;
+        };
+        match self.subscription.source.commit(Some(acker)).await {
+            Ok(true) => self.job = Some(job),
+            Err(error) if error.kind() == ErrorKind::OutcomeUnknown => {
+                let text =
+                    format!("the message is not handled, and is lost if its ack arrived: {error}");
+                let failure = Failure::new(FailureKind::Broker, text);
+                self.subscription.report(&job.message, job.history.attempt, &failure, Action::None);
+            }
+            _ => {}
+        }
+        self.job.is_some()
+    }
+
+    /// A second copy of a message that may run only once could run too.
+    fn may_make_two(&self, error: &crate::Error) -> bool {
+        error.kind() == ErrorKind::OutcomeUnknown && self.subscription.source.is_transactional()
     }
 
     fn renewed(&self) -> Option<Message> {
@@ -408,7 +436,7 @@ impl Settling {
                 continue;
             }
             let is_gone = |task: &Self| task.job.as_ref().is_none_or(Job::is_stale);
-            if is_gone(self) {
+            if is_gone(self) || (to != Destination::Parking && self.may_make_two(&error)) {
                 return false;
             }
             let is_first = !std::mem::replace(&mut self.was_refused, true);
@@ -417,9 +445,12 @@ impl Settling {
                 *refused = (refused.0 + usize::from(is_first), text);
             }
             self.report(&refusal, Action::RetryAfter(AFTER_REFUSAL));
-            let waited =
-                unless(subscription.phase_is(Phase::is_stopped), sleep(AFTER_REFUSAL)).await;
-            if waited.is_none() || is_gone(self) {
+            unless(subscription.phase_is(Phase::is_stopped), sleep(AFTER_REFUSAL)).await;
+            let is_only_copy =
+                self.job.as_ref().is_some_and(|job| matches!(job.custody, Custody::Committed));
+            if is_only_copy {
+                sleep(AFTER_REFUSAL / 20).await;
+            } else if subscription.phase().is_stopped() || is_gone(self) {
                 return false;
             }
         }
@@ -459,15 +490,18 @@ impl ActiveSubscription {
 impl Drop for Settling {
     fn drop(&mut self) {
         if self.job.as_ref().is_some_and(|job| matches!(job.custody, Custody::Committed)) {
-            let text =
-                "the message is lost: it was acked for at-most-once, and its copy was not taken";
+            let text = "the message may be lost: it was acked for at-most-once, and its copy is unconfirmed";
             self.report(&Failure::new(FailureKind::Broker, text), Action::None);
+            let mut state = self.subscription.state();
+            state.interrupted += u64::from(state.phase.is_stopped());
         }
         self.job.take().into_iter().for_each(|job| self.subscription.release(job));
         let mut state = self.subscription.state();
         self.attempt.into_iter().for_each(|attempt| state.counts.add(attempt));
         state.refused.0 -= usize::from(self.was_refused);
+        state.renewals -= usize::from(self.is_renewal);
         state.settling_tasks -= 1;
+        state.wake_a_handler_task();
         if state.phase.is_stopped() {
             self.subscription.progress.notify_one();
         }

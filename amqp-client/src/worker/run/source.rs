@@ -56,10 +56,10 @@ impl Source {
         Ok(Self { prefetch, priority, channel, consumer: Mutex::new(None) })
     }
 
-    pub async fn subscribe(&self, queue: QueueName) -> Result<()> {
+    pub async fn subscribe(&self, queue: QueueName, prefetch: u16) -> Result<()> {
         let consume = on_channel!(self, |channel| channel.consume(queue));
         let consume = self.priority.into_iter().fold(consume, crate::Consume::priority);
-        let consumer = consume.prefetch(self.prefetch).resubscribe().await?;
+        let consumer = consume.prefetch(prefetch).resubscribe().await?;
         *self.consumer() = Some(Subscribed { consumer, is_cancelled: false });
         Ok(())
     }

@@ -50,6 +50,8 @@ pub(super) struct State {
     pub waking: Option<usize>,
     pub live_handler_tasks: usize,
     pub settling_tasks: usize,
+    /// Those among them that renew a message, which one more crash might have the broker drop.
+    pub renewals: usize,
     /// Messages that go back with the channel, so that they keep their order.
     pub held: Vec<Job>,
     pub counts: Counts,
@@ -117,6 +119,7 @@ impl State {
             waking,
             live_handler_tasks: handler_tasks,
             settling_tasks: 0,
+            renewals: 0,
             held,
             counts,
             last_error,
@@ -131,10 +134,15 @@ impl State {
         }
     }
 
+    #[inline]
+    pub fn may_begin(&self) -> bool {
+        self.phase == Phase::Running && self.renewals == 0
+    }
+
     /// Waking one at a time keeps quick handlers in a single task, and so off each other's locks.
     #[inline]
     pub fn wake_a_handler_task(&mut self) {
-        if self.waking.is_none() && self.phase == Phase::Running && self.backlog.has_ready() {
+        if self.waking.is_none() && self.may_begin() && self.backlog.has_ready() {
             self.waking = self.idle.pop();
             self.waking
                 .and_then(|number| self.slots[number].waker.take())
@@ -182,7 +190,7 @@ impl ActiveSubscription {
     pub(super) fn change_phase(&self, change: impl FnOnce(Phase) -> Phase) {
         let mut state = self.state();
         state.phase = change(state.phase);
-        self.phase.send_replace(state.phase);
+        self.phase_changed.notify_waiters();
         if state.phase.is_stopped() {
             state.slots.iter_mut().filter_map(|slot| slot.waker.take()).for_each(Waker::wake);
         }
@@ -190,6 +198,16 @@ impl ActiveSubscription {
     }
 
     pub(super) async fn phase_is(&self, wanted: impl Fn(Phase) -> bool) {
-        let _ = self.phase.subscribe().wait_for(|phase| wanted(*phase)).await;
+        loop {
+            let changed = self.phase_changed.notified();
+            if wanted(self.phase()) {
+                return;
+            }
+            changed.await;
+        }
+    }
+
+    pub(super) fn phase(&self) -> Phase {
+        self.state().phase
     }
 }

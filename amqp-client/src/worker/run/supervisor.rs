@@ -10,13 +10,14 @@ use tokio::time::{Instant, sleep, timeout};
 use super::ActiveSubscription;
 use super::handler_task::HandlerTask;
 use super::intake::Buffers;
+use super::prefetch::Prefetch;
 use super::state::Phase;
 use crate::worker::error::WorkerError;
 use crate::worker::failure::{Failure, FailureKind};
 use crate::worker::report::Action;
 use crate::worker::routing::Collect;
 use crate::worker::wait::{beside, lock, race, unless, until};
-use crate::{ConnectionEvent, Error, ErrorKind, Message, Status, TopologyItem};
+use crate::{ConnectionEvent, ErrorKind, Message, Status, TopologyItem};
 
 /// The wait before the consumer or a binding is tried again.
 const AFTER_REFUSAL: Duration = Duration::from_secs(1);
@@ -67,7 +68,7 @@ impl Supervisor {
         let ended =
             race(subscription.source.closed(), subscription.common.publishers.connection.closed());
         let cause = race(intake, ended).await;
-        if subscription.phase.borrow().is_stopped() {
+        if subscription.phase().is_stopped() {
             return;
         }
         if cause.kind() != ErrorKind::Closed {
@@ -79,33 +80,39 @@ impl Supervisor {
 
     /// A cancel lets later messages go ahead of those in hand, and ends a temporary queue.
     fn may_cancel(&self) -> bool {
-        !self.0.keeps_order() && !self.0.queues.topology.is_temporary()
+        !self.0.keeps_order && !self.0.queues.topology.is_temporary()
     }
 
-    /// A pause hands the queue to other workers, if it may.
+    /// Replaces the consumer after a pause, and when the link calls for another prefetch.
     async fn follow_pauses(&self) {
         let subscription = &self.0;
         if !self.may_cancel() {
             return std::future::pending().await;
         }
+        let ActiveSubscription { queues, common, source, .. } = &**subscription;
+        let limit = queues.topology.delivery_limit().filter(|_| queues.topology.is_quorum());
+        let mut prefetch = Prefetch::new(source.prefetch, limit, &common.connection);
         loop {
-            subscription.phase_is(|phase| phase == Phase::Paused).await;
-            subscription.source.cancel();
+            let paused = subscription.phase_is(|phase| phase == Phase::Paused);
+            // A queue may have been deleted during a pause, and no consumer was told.
+            let mut must_declare = unless(paused, prefetch.changed()).await.is_none();
+            source.cancel();
             subscription.return_backlog_if_cancelled();
-            self.wait_until(|| subscription.source.consumer().is_none()).await;
-            while let Err(error) = self.subscribe_again().await {
-                subscription.state().unsubscribed = Some(error.to_string());
+            self.wait_until(|| source.consumer().is_none()).await;
+            loop {
+                subscription.phase_is(|phase| phase == Phase::Running).await;
+                let subscribing = async {
+                    if must_declare {
+                        queues.declare_again(&common.connection).await?;
+                    }
+                    source.subscribe(queues.handle(), prefetch.current).await
+                };
+                let Err(error) = subscribing.await else { break };
+                (subscription.state().unsubscribed, must_declare) = (Some(error.to_string()), true);
                 sleep(AFTER_REFUSAL).await;
             }
             subscription.state().unsubscribed = None;
         }
-    }
-
-    async fn subscribe_again(&self) -> Result<(), Error> {
-        let ActiveSubscription { queues, common, source, .. } = &*self.0;
-        self.0.phase_is(|phase| phase == Phase::Running).await;
-        queues.declare_again(&common.connection).await?;
-        source.subscribe(queues.handle()).await
     }
 
     /// Recovery gives up on a binding whose exchange is missing, and the queue would then get nothing.
@@ -175,7 +182,9 @@ impl Supervisor {
     async fn close(&self) {
         let ActiveSubscription { queues, common, source, .. } = &*self.0;
         self.0.change_phase(|_| Phase::Closing);
-        let closed = match self.0.keeps_order() {
+        let _ =
+            timeout(TIME_TO_ABORT, self.wait_until(|| self.0.state().settling_tasks == 0)).await;
+        let closed = match self.0.keeps_order {
             true => source.close_keeping_order().await,
             false => source.close().await,
         };
@@ -189,7 +198,7 @@ impl Supervisor {
 
         if has_parked && queues.topology.is_temporary() && queues.topology.is_declared_by_us {
             let tidying = queues.delete_parking_if_empty(&common.publishers.connection);
-            if let Ok(Ok(count @ 1..)) = timeout(TIME_TO_SETTLE, tidying).await {
+            if let Ok(Ok(count @ 1..)) = timeout(TIME_TO_SETTLE / 2, tidying).await {
                 let (queue, prefix) = (self.0.queue(), &queues.prefix);
                 tracing::warn!(
                     ?queue,
@@ -205,10 +214,8 @@ impl Supervisor {
 
     /// Completes at the end of the grace period, which a later shutdown can bring forward.
     async fn deadline(&self) {
-        let mut phase = self.0.phase.subscribe();
-        loop {
-            let Phase::Stopping(deadline) = *phase.borrow_and_update() else { return };
-            if unless(phase.changed(), until(deadline)).await.is_some() {
+        while let now @ Phase::Stopping(deadline) = self.0.phase() {
+            if unless(self.0.phase_is(|phase| phase != now), until(deadline)).await.is_some() {
                 return;
             }
         }

@@ -14,6 +14,7 @@ crate::on_both_brokers!(
     a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled,
     a_slow_message_of_another_queue_is_not_blamed,
     identical_messages_are_not_blamed_for_one_kill,
+    identical_messages_that_die_together_count_as_one_death,
     thirty_restarts_park_and_lose_nothing,
     thirty_lost_links_park_and_lose_nothing,
     a_failed_start_loses_nothing,
@@ -33,7 +34,7 @@ async fn run_until_killed(proxy: &Proxy, subscriptions: impl FnOnce(Kill) -> Vec
             let worker = Worker::new(&Connection::connect(config).await.unwrap());
             let worker =
                 subscriptions.into_iter().fold(worker, Worker::subscribe).start().await.unwrap();
-            killed.recv().await;
+            tokio::time::timeout(MINUTE / 2, killed.recv()).await.expect("nothing killed it");
             worker
         })
     };
@@ -117,6 +118,58 @@ async fn identical_messages_are_not_blamed_for_one_kill(broker: Broker) {
     assert_eq!(status_when(&worker, |it| it.handled + it.parked == 8).await.parked, 0);
 }
 
+async fn identical_messages_that_die_together_count_as_one_death(broker: Broker) {
+    let (name, proxy) = (broker.queue("q", &["tick"; 3]).await, Proxy::to(&broker).await);
+    let subscription = |router| Subscription::new(Queue::classic(&name), router).prefetch(1);
+    for _ in 0..4 {
+        let all_running = Arc::new(tokio::sync::Barrier::new(3));
+        let together = |_: Request, (all_running, kill): (Arc<tokio::sync::Barrier>, Kill)| async move {
+            all_running.wait().await;
+            kill.send(())?;
+            std::future::pending::<Result<(), BoxError>>().await
+        };
+        let router = |kill| {
+            Router::new(()).merge(Router::new((all_running.clone(), kill)).fallback(together))
+        };
+        let process = || run_until_killed(&proxy, |kill| vec![subscription(router(kill))]);
+        tokio::join!(process(), process(), process());
+    }
+    let worker =
+        start(&broker, subscription(Router::new(()).fallback(async |_: Request, ()| Ok(())))).await;
+    assert_eq!(status_when(&worker, |it| it.handled + it.parked == 3).await.parked, 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_link_that_keeps_failing_gets_a_small_prefetch_until_it_is_calm() {
+    let ((broker, kit), (sender, _seen)) = (kit(), unbounded_channel());
+    let (queue, connection) = (Queue::quorum("q"), broker.connect().await);
+    fill(&broker, &queue, 0..100).await;
+    let subscription = Subscription::new(queue, Router::new(sender).fallback(note_and_hang));
+    let _worker =
+        Worker::new(&connection).subscribe(subscription.prefetch(64)).start().await.unwrap();
+    for (pause, fetched) in [(1, 64), (1, 64), (1, 64), (1, 64), (1, 8), (1, 1), (70, 64)] {
+        kit.drop_connections();
+        tokio::time::sleep(Duration::from_secs(pause + 2)).await;
+        assert_eq!(kit.queue("q").unwrap().unsettled.len(), fetched);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn nothing_begins_while_an_alarm_holds_a_renewal_up() {
+    let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let queue = Queue::quorum("q");
+    let publisher = fill(&broker, &queue, 0..2).await;
+    for _ in 0..10 {
+        drop(publisher.get("q").await.unwrap());
+    }
+    kit.block();
+    let _worker =
+        start(&broker, Subscription::new(queue, Router::new(sender).fallback(note))).await;
+    assert!(tokio::time::timeout(5 * MINUTE, seen.recv()).await.is_err());
+    kit.unblock();
+    expect_all(&mut seen, 0..2).await;
+}
+
 async fn thirty_restarts_park_and_lose_nothing(broker: Broker) {
     let round = async |(label, kind): QueueType| {
         let queue = kind(&broker.name(label));
@@ -156,8 +209,10 @@ async fn thirty_lost_links_park_and_lose_nothing(broker: Broker) {
         for _ in 0..30 {
             let before = std::time::SystemTime::now();
             link.survive(Fault::Cut).await;
-            let is_full = |it: &SubscriptionStatus| it.waiting >= 11 - u64::from(concurrency);
-            status_when(&worker, |it| it.last_message > Some(before) && is_full(it)).await;
+            status_when(&worker, |it| {
+                it.last_message > Some(before) && it.in_flight <= concurrency.into()
+            })
+            .await;
         }
         drop(shut);
         expect_all(&mut seen, 0..11).await;

@@ -136,6 +136,33 @@ async fn a_retry_in_place_keeps_its_keys_order(broker: Broker) {
     assert_eq!(worker.subscriptions()[0].retried, 4);
 }
 
+/// The race is between threads, with many keys to lose it.
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn a_lost_link_lets_no_message_pass_one_that_fails_in_place() {
+    let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let (queue, connection) = (Queue::classic("q"), broker.connect().await);
+    fill(&broker, &queue, 0..400).await;
+    let number = |message: &Message| message.text().ok()?.parse::<u32>().ok();
+    let handler = move |request: Request, seen: Seen| async move {
+        if number(&request) < Some(200) {
+            Err(Failure::retry("").in_place().into())
+        } else {
+            note(request, seen).await
+        }
+    };
+    let subscription = Subscription::new(queue, Router::new(sender).fallback(handler))
+        .order_by(move |it| Some(number(it)? % 200));
+    let subscription = subscription.concurrency(200).retry_after([Duration::ZERO]).retry_forever();
+    let worker = Worker::new(&connection).subscribe(subscription).start().await.unwrap();
+    for _ in 0..5 {
+        status_when(&worker, |it| it.stall.is_none() && it.waiting == 200).await;
+        let mut events = connection.events();
+        kit.drop_connections();
+        crate::support::recovered(&mut events).await;
+    }
+    assert_eq!(seen.try_recv().ok(), None);
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_failure_counts_wherever_it_is_in_the_chain() {
     use anyhow::Context;

@@ -8,6 +8,7 @@ use crate::support::says;
 
 crate::on_both_brokers!(
     they_are_listed_replayed_and_discarded,
+    each_call_sees_all_that_the_last_has_put_back,
     a_replay_that_is_refused_loses_nothing
 );
 
@@ -66,4 +67,15 @@ async fn a_replay_that_is_refused_loses_nothing(broker: Broker) {
     parking.replay(|_| true).await.unwrap_err();
     assert_eq!(drain(&publisher, &name).await.len(), 120);
     assert_eq!(drain(&publisher, &parked(&name)).await.len(), 130);
+}
+
+async fn each_call_sees_all_that_the_last_has_put_back(broker: Broker) {
+    let (name, publisher) = (broker.name("q"), broker.publisher().await);
+    publisher.declare_queue(Queue::quorum(&parked(&name))).await.unwrap();
+    publisher.publish_batch((0..100).map(|_| ("", parked(&name), ""))).await.unwrap();
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    for limit in [20, 100, 100] {
+        assert_eq!(parking.list(limit, |_| true).await.unwrap().len(), limit);
+    }
+    assert_eq!(parking.discard(|_| true).await.unwrap(), 100);
 }

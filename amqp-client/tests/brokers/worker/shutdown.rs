@@ -71,3 +71,31 @@ async fn an_interrupted_message_is_parked_if_it_may_run_only_once() {
         "the worker stopped",
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn one_that_a_layer_held_back_returns_to_its_queue_instead() {
+    let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let name = broker.queue("q", &["first", "limited"]).await;
+    let limit = tower::ServiceBuilder::new().buffer(4).rate_limit(1, MINUTE);
+    let subscription =
+        Subscription::new(Queue::classic(&name), Router::new(sender).fallback(note).layer(limit));
+    let worker = start(&broker, subscription.guarantee(Guarantee::AtMostOnce)).await;
+    next_of(&mut seen).await;
+    status_when(&worker, |it| it.handled == 1 && it.in_flight == 1).await;
+    worker.shutdown(MOMENT).await.unwrap();
+    assert_eq!(kit.queue(&name).unwrap().ready[0].body(), "limited");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_shutdown_that_cannot_park_the_only_copy_fails_in_time() {
+    let (broker, kit) = kit();
+    let subscription = Subscription::new(
+        Queue::classic(&broker.queue("q", &["m"]).await),
+        Router::new(()).fallback(reject),
+    );
+    kit.block();
+    let worker = start(&broker, subscription.guarantee(Guarantee::AtMostOnce)).await;
+    stall_of(&worker, StallKind::Blocked).await;
+    let outcome = tokio::time::timeout(Duration::from_secs(5), worker.shutdown(MOMENT)).await;
+    assert!(matches!(outcome, Ok(Err(WorkerError::Interrupted { handlers: 1, .. }))));
+}
