@@ -173,7 +173,11 @@ impl HandlerTask {
             sleep(delay).await;
         }
         if let Some(breaker) = &subscription.breaker {
+            // The time that an open breaker holds a message back is not its handler's.
+            let is_open = breaker.opened_after().is_some();
+            subscription.state().slots[self.number].busy_since.take_if(|_| is_open);
             breaker.admit().await;
+            subscription.state().slots[self.number].busy_since.get_or_insert_with(Instant::now);
         }
         subscription.phase_is(|phase| phase == Phase::Running).await;
 

@@ -95,6 +95,8 @@ impl ActiveSubscription {
             (NotConsuming, "its prefetch is taken up by messages over max_message_size".into())
         } else if let (1.., cause) = &state.refused {
             (CopyRefused, cause.clone())
+        } else if let Some(since) = oldest.filter(|since| is_old(*since)) {
+            (Slow, format!("a message has been in hand for {:.1?}", since.elapsed()))
         } else if let Some(failures) =
             self.breaker.as_ref().and_then(|breaker| breaker.opened_after())
         {
@@ -103,8 +105,6 @@ impl ActiveSubscription {
                 CircuitOpen,
                 format!("{failures} attempts in a row have failed, the last with {last:?}"),
             )
-        } else if let Some(since) = oldest.filter(|since| is_old(*since)) {
-            (Slow, format!("a message has been in hand for {:.1?}", since.elapsed()))
         } else if state.settling_tasks + state.oversized >= prefetch
             && state.last_arrival.is_some_and(is_old)
         {
