@@ -1,11 +1,13 @@
 //! The real client against the test broker on a paused clock, with all that happens drawn from one
 //! seed. `user` runs random programs and checks each answer against the record that `broker` keeps.
+//! `workers` does the same for worker processes.
 //!
 //! `cargo xtask simulate` sets `SIMULATE_SEEDS` to a range of seeds, such as `0..100000`.
 
 mod broker;
 mod run;
 mod user;
+mod workers;
 mod world;
 
 use std::collections::BTreeMap;

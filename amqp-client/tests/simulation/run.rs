@@ -18,7 +18,18 @@ pub struct Outcome {
     pub violation: Option<(&'static str, String)>,
 }
 
+/// Each seed is played twice: by a user of the client, and by workers.
 pub fn seed(seed: u64) -> Outcome {
+    let mut client = run(seed, play);
+    if client.violation.is_none() {
+        let workers = run(seed, crate::workers::play);
+        client.trace.extend(workers.trace.into_iter().skip(1));
+        client.violation = workers.violation;
+    }
+    client
+}
+
+fn run<F: Future<Output = ()> + 'static>(seed: u64, play: fn(World) -> F) -> Outcome {
     // The client draws its jitter and its consumer tags from this.
     fastrand::seed(seed);
     let mut builder = tokio::runtime::Builder::new_current_thread();
