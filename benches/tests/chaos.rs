@@ -27,3 +27,12 @@ fn the_ledger_notices_a_dropped_message() {
     let (code, printed) = chaos("--nodes 1 --faults 0 --messages 500 --drop-one");
     assert!(code == Some(1) && printed.contains("received 499, lost 1,"), "{printed}");
 }
+
+#[test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+fn workers_that_are_killed_lose_nothing_and_park_only_the_poison() {
+    let (code, printed) = chaos("--workers --seed 1 --nodes 1 --faults 4 --messages 5000");
+    let is_right =
+        printed.contains("received 5000, lost 0") && printed.contains("poison parked 2 of 2");
+    assert!(code == Some(0) && is_right, "{printed}");
+}

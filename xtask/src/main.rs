@@ -19,7 +19,7 @@ usage: cargo xtask COMMAND
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients
-  chaos [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
+  chaos [--workers] [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
                                   move messages through a cluster that keeps failing
 
 The commands that launch RabbitMQ take --broker 4.3, 4.0 or 3.10 to pick its version, and exit with

@@ -1,5 +1,6 @@
 //! The faults. One node is disturbed at a time, so a quorum always survives in a cluster.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -7,10 +8,11 @@ use tokio::task::block_in_place;
 use tokio::time::sleep;
 use xtask::rabbitmq::Node;
 
-use crate::QUEUE;
 use crate::ledger::Ledger;
 use crate::links::Links;
 use crate::probe::{self, Lag};
+use crate::workers::Workers;
+use crate::{CONSUMERS, QUEUE};
 
 const HOLD: Duration = Duration::from_secs(6);
 
@@ -21,14 +23,18 @@ enum Fault {
     Freeze,
     CutLinks,
     MemoryAlarm,
+    KillWorker,
+    KillAllWorkers,
 }
 
-const ALL: [Fault; 5] =
+const OF_THE_BROKER: [Fault; 5] =
     [Fault::KillLeader, Fault::KillAny, Fault::Freeze, Fault::CutLinks, Fault::MemoryAlarm];
+const OF_THE_WORKERS: [Fault; 2] = [Fault::KillWorker, Fault::KillAllWorkers];
 
 pub struct Cluster {
     nodes: Vec<Node>,
     links: Links,
+    workers: Option<Arc<Workers>>,
     random: fastrand::Rng,
     /// Every kind comes once before any comes again.
     deck: Vec<Fault>,
@@ -36,10 +42,11 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    pub fn new(nodes: Vec<Node>, links: Links, seed: u64) -> Self {
+    pub fn new(nodes: Vec<Node>, links: Links, workers: Option<Arc<Workers>>, seed: u64) -> Self {
         Self {
             nodes,
             links,
+            workers,
             random: fastrand::Rng::with_seed(seed),
             deck: Vec::new(),
             lags: Vec::new(),
@@ -49,7 +56,8 @@ impl Cluster {
     /// Causes the next fault, repairs it, and says what happened.
     pub async fn inflict(&mut self, number: usize, ledger: &Ledger) -> Result<String> {
         if self.deck.is_empty() {
-            self.deck = ALL.into();
+            self.deck = OF_THE_BROKER.into();
+            self.deck.extend(OF_THE_WORKERS.iter().filter(|_| self.workers.is_some()));
             self.random.shuffle(&mut self.deck);
         }
         let (fault, any) = (self.deck.remove(0), self.random.usize(..self.nodes.len()));
@@ -80,6 +88,15 @@ impl Cluster {
                 self.links.cut_all();
                 probe.await
             }
+            Fault::KillWorker | Fault::KillAllWorkers => {
+                let one = self.random.usize(..CONSUMERS);
+                for slot in
+                    (0..CONSUMERS).filter(|slot| fault == Fault::KillAllWorkers || *slot == one)
+                {
+                    self.workers.iter().for_each(|workers| workers.kill(slot));
+                }
+                probe.await
+            }
             Fault::MemoryAlarm => {
                 block_in_place(|| node.ctl(&["set_vm_memory_high_watermark", "0"]))?;
                 sleep(HOLD / 3).await;
@@ -96,7 +113,10 @@ impl Cluster {
 
     fn leader(&self) -> Result<usize> {
         let listed = block_in_place(|| self.nodes[0].ctl(&["list_queues", "name", "leader"]))?;
-        let line = listed.lines().find(|line| line.starts_with(QUEUE)).unwrap_or_default();
+        let line = listed
+            .lines()
+            .find(|line| line.split_whitespace().next() == Some(QUEUE))
+            .unwrap_or_default();
         self.nodes
             .iter()
             .position(|node| line.contains(node.name()))
@@ -107,7 +127,7 @@ impl Cluster {
         println!(
             "slowest return to consuming once a node could serve (first consumer, every consumer):"
         );
-        for kind in ALL {
+        for kind in OF_THE_BROKER.into_iter().chain(OF_THE_WORKERS) {
             let lags = || self.lags.iter().filter(|(fault, _)| *fault == kind).map(|(_, lag)| lag);
             if let Some((first, every)) = lags()
                 .map(|lag| lag.first_consumer)

@@ -6,6 +6,7 @@ mod ledger;
 mod links;
 mod probe;
 mod traffic;
+mod workers;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use xtask::rabbitmq::Node;
 
 use faults::Cluster;
 use ledger::Ledger;
+use workers::Workers;
 
 const QUEUE: &str = "chaos";
 const PUBLISHERS: usize = 3;
@@ -28,6 +30,7 @@ struct Options {
     nodes: usize,
     faults: usize,
     drop_one: bool,
+    workers: bool,
 }
 
 fn options() -> Result<Options> {
@@ -37,6 +40,7 @@ fn options() -> Result<Options> {
         nodes: 3,
         faults: 20,
         drop_one: false,
+        workers: false,
     };
     let mut words = std::env::args().skip(1);
     while let Some(flag) = words.next() {
@@ -52,8 +56,9 @@ fn options() -> Result<Options> {
             "--nodes" => options.nodes = number()?,
             "--faults" => options.faults = number()?,
             "--drop-one" => options.drop_one = true,
+            "--workers" => options.workers = true,
             _ => bail!(
-                "usage: cargo xtask chaos [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]"
+                "usage: cargo xtask chaos [--workers] [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]"
             ),
         }
     }
@@ -67,6 +72,11 @@ fn options() -> Result<Options> {
 
 #[tokio::main]
 async fn main() -> Result<ExitCode> {
+    if let [_, flag, url] = &std::env::args().collect::<Vec<_>>()[..]
+        && flag == "--serve"
+    {
+        return workers::serve(url).await.map(|()| ExitCode::SUCCESS);
+    }
     let options = options()?;
     println!("seed {}: starting a cluster of {}", options.seed, options.nodes);
     let nodes = Node::builder()
@@ -75,30 +85,38 @@ async fn main() -> Result<ExitCode> {
     let links = links::Links::to(&nodes).await?;
     let ledger = Arc::new(Ledger::new(options.messages, options.drop_one));
 
+    let (queue, consumers) = match options.workers {
+        true => (workers::queue(), 0),
+        false => (Queue::quorum(QUEUE).delivery_limit(1_000_000), CONSUMERS),
+    };
     let mut connections = Vec::new();
-    for index in 0..PUBLISHERS + CONSUMERS {
+    for index in 0..PUBLISHERS + consumers {
         let mut hosts = links.hosts();
         hosts.rotate_left(index % options.nodes);
         let config = Config::new().hosts(hosts).heartbeat(Duration::from_secs(1));
         let connection = Connection::connect(config).await?;
-        connection
-            .channel()
-            .await?
-            .declare_queue(Queue::quorum(QUEUE).delivery_limit(1_000_000))
-            .await?;
+        connection.channel().await?.declare_queue(queue.clone()).await?;
         traffic::start(&connection, index.checked_sub(PUBLISHERS), ledger.clone());
         connections.push(connection);
     }
 
-    let mut cluster = Cluster::new(nodes, links, options.seed);
+    let workers =
+        options.workers.then(|| Workers::start(connections[0].clone(), &links.hosts(), &ledger));
+    let mut cluster = Cluster::new(nodes, links, workers.clone(), options.seed);
     let run = async {
         for number in 1..=options.faults {
             ledger.pace_for(options.faults - number + 1);
+            if let Some(workers) = workers.as_ref().filter(|_| number % 2 == 1) {
+                workers.publish_poison(number).await?;
+            }
             let outcome = cluster.inflict(number, &ledger).await?;
             println!("fault {number:>2}/{}: {outcome}; {}", options.faults, ledger.progress());
         }
         ledger.pace_for(0);
         ledger.drained().await;
+        if let Some(workers) = &workers {
+            workers.check_parked(&ledger).await?;
+        }
         anyhow::Ok(())
     };
     tokio::select! {
