@@ -1,67 +1,193 @@
-//! What two specs disagree on that a peer could notice. Names and docs are not on the wire.
+//! What two specs disagree on, and whom that breaks when B takes the place of A.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 
-use crate::model::{Field, Spec};
+use crate::model::{Class, Constant, Direction, Field, Method, Spec, WireType};
+
+/// One difference between two specs. `Display` gives it with what it breaks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// What differs.
+    pub text: String,
+    /// A peer could notice it. Names are not on the wire.
+    pub is_on_the_wire: bool,
+    /// A peer that follows A can no longer do all that it did with one that follows B.
+    pub breaks_wire: bool,
+    /// A program that was written against the code of A may not compile against that of B.
+    pub breaks_code: bool,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let broken = match (self.breaks_wire, self.breaks_code) {
+            (true, true) => "the wire and users' code",
+            (true, false) => "the wire",
+            (false, true) => "users' code",
+            (false, false) => "nothing",
+        };
+        write!(f, "{} [breaks {broken}]", self.text)
+    }
+}
 
 /// Lists the differences on the wire between two specs, one per line.
 pub fn diff(a: &Spec, b: &Spec) -> Vec<String> {
-    let mut lines = Vec::new();
-    let constants = |spec: &Spec| -> BTreeMap<_, _> {
-        spec.constants.iter().map(|c| (c.name.to_string(), (c.value, c.kind))).collect()
-    };
-    for (name, a, b) in pair_up(constants(a), constants(b)) {
-        let show = |constant: Option<_>| match constant {
-            Some((value, kind)) => format!("{value} ({kind:?})"),
-            None => "absent".to_owned(),
-        };
-        note(&mut lines, &format!("constant {name}"), show(a), show(b));
-    }
-    let [classes_a, classes_b] = [a, b].map(|s| s.classes.iter().map(|c| (c.id, c)).collect());
-    for (class_id, a, b) in pair_up(classes_a, classes_b) {
-        let Some(class) = a.or(b).map(|class| &class.name) else { continue };
-        let [properties_a, properties_b] = [a, b].map(|c| c.map_or(&[][..], |c| &c.properties));
-        fields(&mut lines, &format!("{class} property"), properties_a, properties_b);
-        let [methods_a, methods_b] =
-            [a, b].map(|class| class.iter().flat_map(|c| &c.methods).map(|m| (m.id, m)).collect());
-        for (id, a, b) in pair_up(methods_a, methods_b) {
-            let Some(method) = a.or(b).map(|method| &method.name) else { continue };
-            let title = format!("{class}.{method} ({class_id}, {id})");
-            let (Some(a), Some(b)) = (a, b) else {
-                lines.push(format!("{title}: only in {}", if a.is_some() { "A" } else { "B" }));
-                continue;
-            };
-            let [facts_a, facts_b] = [a, b].map(|method| {
-                let replies: BTreeSet<_> = method.replies.iter().collect();
-                [
-                    format!("{:?}", method.direction),
-                    method.has_content.to_string(),
-                    format!("{replies:?}"),
-                ]
-            });
-            for ((what, a), b) in
-                ["direction", "content", "replies"].iter().zip(facts_a).zip(facts_b)
-            {
-                note(&mut lines, &format!("{title} {what}"), a, b);
-            }
-            fields(&mut lines, &format!("{title} field"), &a.fields, &b.fields);
-        }
-    }
-    lines
+    compare(a, b).into_iter().filter(|it| it.is_on_the_wire).map(|it| it.text).collect()
 }
 
-fn fields(lines: &mut Vec<String>, title: &str, a: &[Field], b: &[Field]) {
-    for at in 0..a.len().max(b.len()) {
-        let (ours, theirs) = (a.get(at), b.get(at));
-        let shape = |field: Option<&Field>| field.map(|field| (field.wire_type, field.reserved));
-        // A new name changes nothing, but a field that moved does, even between equal types.
-        let moved = ours.filter(|field| !field.reserved).is_some_and(|field| {
-            b.iter().position(|other| other.name == field.name).is_some_and(|found| found != at)
-        });
-        if moved || shape(ours) != shape(theirs) {
-            note(lines, &format!("{title} {}", at + 1), describe(ours), describe(theirs));
+/// Lists all differences between two specs but those of their docs.
+pub fn compare(a: &Spec, b: &Spec) -> Vec<Difference> {
+    let mut found = Differences { all: Vec::new(), new: b };
+    let [constants_a, constants_b] =
+        [a, b].map(|s| s.constants.iter().map(|c| (c.name.to_string(), c)).collect());
+    for (name, a, b) in pair_up(constants_a, constants_b) {
+        found.constant(&name, a, b);
+    }
+    let [classes_a, classes_b] = [a, b].map(|s| s.classes.iter().map(|c| (c.id, c)).collect());
+    for (_, a, b) in pair_up(classes_a, classes_b) {
+        found.class(a, b);
+    }
+    found.all
+}
+
+#[derive(Clone, Copy)]
+struct Breaks {
+    wire: bool,
+    code: bool,
+}
+
+struct Differences<'a> {
+    all: Vec<Difference>,
+    new: &'a Spec,
+}
+
+impl Differences<'_> {
+    fn constant(&mut self, name: &str, a: Option<&Constant>, b: Option<&Constant>) {
+        let show = |it: Option<&Constant>| {
+            it.map_or("absent".into(), |it| format!("{} ({:?})", it.value, it.kind))
+        };
+        let wire = a.zip(b).is_some();
+        let code = a.is_some() && a.map(Constant::rust_type) != b.map(Constant::rust_type);
+        self.on_the_wire(&format!("constant {name}"), show(a), show(b), Breaks { wire, code });
+    }
+
+    fn class(&mut self, a: Option<&Class>, b: Option<&Class>) {
+        let Some((class, new_class)) = a.or(b).zip(b.or(a)) else { return };
+        if let Some((a, b)) = a.zip(b) {
+            self.renamed(&format!("class {}", a.id), a.name.to_string(), b.name.to_string());
+        }
+        let [properties_a, properties_b] = [a, b].map(|c| c.map_or(&[][..], |c| &c.properties));
+        self.fields(
+            &format!("{} property", class.name),
+            properties_a,
+            properties_b,
+            Kind::Property,
+        );
+        let [methods_a, methods_b] =
+            [a, b].map(|it| it.iter().flat_map(|c| &c.methods).map(|m| (m.id, m)).collect());
+        for (_, a, b) in pair_up(methods_a, methods_b) {
+            self.method([class, new_class], a, b);
         }
     }
+
+    fn method(&mut self, [class, new_class]: [&Class; 2], a: Option<&Method>, b: Option<&Method>) {
+        let Some(method) = a.or(b) else { return };
+        let title = format!("{}.{} ({}, {})", class.name, method.name, class.id, method.id);
+        let (Some(a), Some(b)) = (a, b) else {
+            // One that only has another id keeps its struct.
+            let is_kept = self.new.methods().any(|(c, m)| {
+                c.name == class.name
+                    && m.name == method.name
+                    && m.rust_fields() == method.rust_fields()
+            });
+            let text = format!("{title}: only in {}", if a.is_some() { "A" } else { "B" });
+            return self.push(
+                text,
+                true,
+                Breaks { wire: a.is_some(), code: a.is_some() && !is_kept },
+            );
+        };
+        self.renamed(&title, a.name.to_string(), b.name.to_string());
+        let [from, to] = [a, b].map(|it| format!("{:?}", it.direction));
+        let breaks = Breaks { wire: b.direction != Direction::Both, code: false };
+        self.on_the_wire(&format!("{title} direction"), from, to, breaks);
+        let mut note = |what, show: fn(&Method) -> String, code| {
+            let breaks = Breaks { wire: true, code };
+            self.on_the_wire(&format!("{title} {what}"), show(a), show(b), breaks);
+        };
+        note("content", |it| it.has_content.to_string(), false);
+        let replies = |class: &Class, request: &Method| -> BTreeSet<_> {
+            class.replies(request).map(|reply| reply.name.to_string()).collect()
+        };
+        let has_other_type = !a.replies.is_empty() && replies(class, a) != replies(new_class, b);
+        note("replies", |it| format!("{:?}", BTreeSet::from_iter(&it.replies)), has_other_type);
+        self.fields(&format!("{title} field"), &a.fields, &b.fields, Kind::Field);
+    }
+
+    fn fields(&mut self, title: &str, a: &[Field], b: &[Field], kind: Kind) {
+        let last_bits = a.iter().rev().take_while(|field| field.wire_type == WireType::Bit).count();
+        for at in 0..a.len().max(b.len()) {
+            let (ours, theirs, title) = (a.get(at), b.get(at), format!("{title} {}", at + 1));
+            let shape =
+                |field: Option<&Field>| field.map(|field| (field.wire_type, field.reserved));
+            // A new name changes nothing, but a field that moved does, even between equal types.
+            let moved = ours.filter(|field| !field.reserved).is_some_and(|field| {
+                b.iter().position(|other| other.name == field.name).is_some_and(|found| found != at)
+            });
+            let is_missing_from = |field: Option<&Field>, others: &[Field]| {
+                field
+                    .filter(|it| !it.reserved)
+                    .is_some_and(|it| others.iter().all(|other| other.rust() != it.rust()))
+            };
+            let code = is_missing_from(ours, b)
+                || (is_missing_from(theirs, a) && !(kind == Kind::Property && a.is_empty()));
+            // What takes up no new byte until it is used leaves all that the old peer sends as it was.
+            let is_spare_bit = || {
+                let added = b.get(a.len()..=at).unwrap_or_default();
+                added.iter().all(|it| it.wire_type == WireType::Bit)
+                    && last_bits.div_ceil(8) == (last_bits + added.len()).div_ceil(8)
+            };
+            let wire = match (ours, theirs) {
+                (None, _) => kind == Kind::Field && !is_spare_bit(),
+                (Some(ours), Some(theirs)) => {
+                    moved || ours.wire_type != theirs.wire_type || theirs.reserved
+                }
+                (Some(_), None) => true,
+            };
+            if moved || shape(ours) != shape(theirs) {
+                self.on_the_wire(&title, describe(ours), describe(theirs), Breaks { wire, code });
+            } else if let Some((ours, theirs)) = ours.zip(theirs).filter(|_| code) {
+                self.renamed(&title, ours.name.to_string(), theirs.name.to_string());
+            }
+        }
+    }
+
+    fn on_the_wire(&mut self, title: &str, a: String, b: String, breaks: Breaks) {
+        if a != b {
+            self.push(format!("{title}: {a} in A, {b} in B"), true, breaks);
+        }
+    }
+
+    fn renamed(&mut self, title: &str, a: String, b: String) {
+        if a != b {
+            self.push(
+                format!("{title}: named {a} in A, {b} in B"),
+                false,
+                Breaks { wire: false, code: true },
+            );
+        }
+    }
+
+    fn push(&mut self, text: String, is_on_the_wire: bool, Breaks { wire, code }: Breaks) {
+        self.all.push(Difference { text, is_on_the_wire, breaks_wire: wire, breaks_code: code });
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Field,
+    Property,
 }
 
 fn describe(field: Option<&Field>) -> String {
@@ -69,12 +195,6 @@ fn describe(field: Option<&Field>) -> String {
         Some(field) if field.reserved => format!("reserved {}", field.wire_type.name()),
         Some(field) => format!("{} {}", field.wire_type.name(), field.name),
         None => "absent".to_owned(),
-    }
-}
-
-fn note(lines: &mut Vec<String>, title: &str, a: String, b: String) {
-    if a != b {
-        lines.push(format!("{title}: {a} in A, {b} in B"));
     }
 }
 

@@ -1,5 +1,6 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// Why no code was generated: file, line and cause.
 #[derive(Debug)]
@@ -19,7 +20,7 @@ impl Error {
     }
 
     pub(crate) fn in_file(self, path: &Path) -> Self {
-        Self { file: Some(path.to_owned()), ..self }
+        Self { file: self.file.or(Some(path.to_owned())), ..self }
     }
 }
 
@@ -40,3 +41,24 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Where something is written. A spec that is held in memory has no file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Place {
+    pub file: Option<Arc<Path>>,
+    pub line: usize,
+}
+
+impl Place {
+    pub fn error(&self, cause: impl fmt::Display) -> Error {
+        Error { file: self.file.as_deref().map(Path::to_owned), ..Error::at(self.line, cause) }
+    }
+
+    /// In words, for a message about the other place.
+    pub fn seen_from(&self, other: &Self) -> String {
+        match self.file.as_ref().filter(|_| self.file != other.file) {
+            Some(file) => format!("in {}:{}", file.display(), self.line),
+            None => format!("on line {}", self.line),
+        }
+    }
+}

@@ -5,12 +5,14 @@ mod diff;
 mod emit;
 mod error;
 mod model;
+mod needs;
 mod output;
 mod parse;
 
 use std::path::Path;
+use std::{fs, io};
 
-pub use diff::diff;
+pub use diff::{Difference, compare, diff};
 pub use emit::emit;
 pub use error::Error;
 pub use model::Spec;
@@ -25,10 +27,8 @@ impl Overlay {
     pub fn load(folder: &Path) -> Result<Self, Error> {
         let mut patches = Vec::new();
         for name in ["corrections.xml", "annotations.xml"] {
-            let path = folder.join(name);
-            let document = parse::document(&parse::read(&path)?).map_err(|e| e.in_file(&path))?;
-            for entry in &document.root.children {
-                patches.push(model::Patch::read(entry).map_err(|e| e.in_file(&path))?);
+            for entry in &parse::file(&folder.join(name))?.root.children {
+                patches.push(model::Patch::read(entry)?);
             }
         }
         Ok(Self(patches))
@@ -36,15 +36,47 @@ impl Overlay {
 
     /// Reads and validates the spec in a file.
     pub fn read_spec(&self, path: &Path) -> Result<Spec, Error> {
-        self.parse_spec(&parse::read(path)?).map_err(|e| e.in_file(path))
+        self.resolve(parse::file(path)?, Vec::new())
+    }
+
+    /// As [`read_spec`](Self::read_spec), with each XML file of the folder `extensions` merged in,
+    /// in the order of their names. The folder need not exist.
+    pub fn read_extended_spec(&self, path: &Path, extensions: &Path) -> Result<Spec, Error> {
+        let listed = match fs::read_dir(extensions) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
+            entries => entries.and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()),
+        };
+        let mut files = listed.map_err(|error| Error::new(error).in_file(extensions))?;
+        // Editors and archivers leave hidden files beside the real ones.
+        files.retain(|file| {
+            file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"))
+                && !file.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b".")
+        });
+        files.sort();
+        let (mut document, mut notes) = (parse::file(path)?, Vec::new());
+        for file in files {
+            let extension = parse::file(&file)?;
+            notes.extend(
+                extension.warning.map(|warning| Error::new(warning).in_file(&file).to_string()),
+            );
+            model::extend(&mut document.root, extension.root)?;
+        }
+        self.resolve(document, notes)
     }
 
     /// Validates a spec held in memory.
     pub fn parse_spec(&self, bytes: &[u8]) -> Result<Spec, Error> {
-        let mut document = parse::document(bytes)?;
+        self.resolve(parse::document(bytes, None)?, Vec::new())
+    }
+
+    fn resolve(
+        &self,
+        mut document: parse::Document,
+        mut notes: Vec<String>,
+    ) -> Result<Spec, Error> {
         for patch in &self.0 {
-            patch.apply(&mut document.root);
+            patch.apply(&mut document.root, &mut notes);
         }
-        model::resolve(&document)
+        model::resolve(&document, notes)
     }
 }

@@ -12,8 +12,9 @@ usage: cargo xtask COMMAND
   demo [--rabbitmq]               show the client at work: in process, on a private RabbitMQ,
                                   or on the broker in AMQP_URL
   test [FILTER]                   run every test, those on a real RabbitMQ included
-  regen [--spec FILE] [--check]   generate amqp-protocol's types, or check that they are current
-  spec-diff A B                   list the differences on the wire between two specs
+  regen [--spec FILE] [--check] [--protocol-only]
+                                  generate amqp-protocol's types, or check that they are current
+  spec-diff A B                   list the differences between two specs, and what each breaks
   simulate [--seeds N] [--seed S] run N seeds of the simulation from S on, or trace the seed S
   compat [source|formats|semver]  check that today's code keeps the promises of each release
   broker                          run a private RabbitMQ until Ctrl-C
@@ -39,12 +40,7 @@ fn main() -> ExitCode {
             println!("{USAGE}");
             Ok(())
         }
-        (["regen"], None) => spec::regen(None),
-        (["regen", "--spec", file], None) => spec::regen(Some(file)),
-        (["regen", "--check"], None) => spec::check(None),
-        (["regen", "--check", "--spec", file] | ["regen", "--spec", file, "--check"], None) => {
-            spec::check(Some(file))
-        }
+        (["regen", rest @ ..], None) => spec::regen(rest),
         (["spec-diff", a, b], None) => return spec::diff(a, b),
         (["broker"], _) => broker::run(series),
         (["test"], _) => test::run(None, series),
@@ -64,6 +60,7 @@ fn main() -> ExitCode {
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is::<broker::Unavailable>() => commands::fail(&error, 3),
+        Err(error) if error.is::<spec::Usage>() => commands::fail(&error, 2),
         Err(error) => commands::fail(&error, 1),
     }
 }

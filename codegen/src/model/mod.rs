@@ -1,26 +1,44 @@
 //! Stage two: the element tree becomes a model in which every reference is resolved and every
 //! name is valid Rust, so that emitting cannot fail on the spec's account.
 
+mod extend;
+mod grammar;
 mod names;
 mod patch;
 mod resolve;
 
+pub(crate) use extend::extend;
 pub(crate) use names::Name;
 pub(crate) use patch::Patch;
 pub(crate) use resolve::resolve;
+
+use crate::error::Place;
 
 /// A validated spec.
 #[derive(Debug)]
 pub struct Spec {
     pub(crate) constants: Vec<Constant>,
     pub(crate) classes: Vec<Class>,
+    pub(crate) place: Place,
     warning: Option<String>,
+    notes: Vec<String>,
 }
 
 impl Spec {
     /// What had to be assumed to read the file, if anything.
     pub fn warning(&self) -> Option<&str> {
         self.warning.as_deref()
+    }
+
+    /// Where a correction has overridden the spec, and what had to be assumed of its extensions.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    pub(crate) fn methods(&self) -> impl Iterator<Item = (&Class, &Method)> {
+        self.classes
+            .iter()
+            .flat_map(|class| class.methods.iter().map(move |method| (class, method)))
     }
 
     /// How much the spec defines, in words.
@@ -40,6 +58,16 @@ pub(crate) struct Constant {
     pub doc: String,
     pub value: u32,
     pub kind: ConstantKind,
+}
+
+impl Constant {
+    pub fn rust_type(&self) -> &'static str {
+        match self.kind {
+            ConstantKind::Plain if self.value <= 255 => "u8",
+            ConstantKind::Plain => "u32",
+            _ => "ReplyCode",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,6 +109,14 @@ impl Method {
         self.fields.iter().filter(|field| !field.reserved)
     }
 
+    pub fn has_secret(&self) -> bool {
+        self.visible_fields().any(|field| field.secret)
+    }
+
+    pub fn rust_fields(&self) -> Vec<impl PartialEq> {
+        self.visible_fields().map(Field::rust).collect()
+    }
+
     pub fn borrows(&self) -> bool {
         self.visible_fields().any(|field| field.wire_type.borrows())
     }
@@ -102,6 +138,15 @@ pub(crate) struct Field {
     pub reserved: bool,
     pub secret: bool,
     pub silences_reply: bool,
+}
+
+impl Field {
+    /// All that a program sees of it.
+    pub fn rust(&self) -> impl PartialEq {
+        let rust_type =
+            if self.wire_type == WireType::LongStr { WireType::ShortStr } else { self.wire_type };
+        (&self.name, rust_type, self.newtype, self.reserved)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use std::fmt;
 
 use heck::{ToKebabCase, ToShoutySnakeCase, ToSnakeCase, ToUpperCamelCase};
 
-use crate::error::Error;
+use crate::error::{Error, Place};
 use crate::parse::Element;
 
 const MAX_NAME_BYTES: usize = 100;
@@ -87,9 +87,9 @@ impl fmt::Display for Name {
     }
 }
 
-/// Things that must be unique together, each with the line that claimed it.
+/// Things that must be unique together, each with the place that claimed it.
 #[derive(Default)]
-pub(super) struct Scope(HashMap<String, Option<usize>>);
+pub(super) struct Scope(HashMap<String, Option<Place>>);
 
 impl Scope {
     pub fn without(taken: &str) -> Self {
@@ -105,10 +105,12 @@ impl Scope {
         self.claim(id.to_string(), by, &format!("duplicate {} id: {id}", by.tag))
     }
 
-    fn claim(&mut self, key: String, by: &Element, problem: &str) -> Result<(), Error> {
-        match self.0.insert(key, Some(by.line)) {
+    pub fn claim(&mut self, key: String, by: &Element, problem: &str) -> Result<(), Error> {
+        match self.0.insert(key, Some(by.place.clone())) {
             None => Ok(()),
-            Some(Some(line)) => Err(by.error(format!("{problem} is already used on line {line}"))),
+            Some(Some(first)) => {
+                Err(by.error(format!("{problem} is already used {}", first.seen_from(&by.place))))
+            }
             Some(None) => Err(by.error(format!("{problem} is used by amqp-protocol itself"))),
         }
     }

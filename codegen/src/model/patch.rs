@@ -2,7 +2,7 @@
 
 use heck::ToKebabCase;
 
-use crate::error::Error;
+use crate::error::{Error, Place};
 use crate::parse::Element;
 
 #[derive(Debug)]
@@ -11,6 +11,7 @@ pub(crate) struct Patch {
     method: Option<String>,
     field: Option<String>,
     edit: Edit,
+    place: Place,
 }
 
 #[derive(Debug)]
@@ -34,10 +35,11 @@ impl Patch {
         };
         entry.require(target)?;
         let [class, method, field] = ["class", "method", "field"].map(|key| value(key).ok());
-        Ok(Self { class, method, field, edit })
+        Ok(Self { class, method, field, edit, place: entry.place.clone() })
     }
 
-    pub fn apply(&self, root: &mut Element) {
+    /// Adds a note wherever it overrides what the spec says.
+    pub fn apply(&self, root: &mut Element, notes: &mut Vec<String>) {
         for class in select(root, "class", self.class.as_deref()) {
             if let Edit::Response(reply) = &self.edit
                 && select(class, "method", Some(reply)).next().is_none()
@@ -45,23 +47,38 @@ impl Patch {
                 continue;
             }
             if self.method.is_none() {
-                self.edit_within(class);
+                self.edit_within(class, notes);
             }
-            select(class, "method", self.method.as_deref()).for_each(|m| self.edit_within(m));
+            select(class, "method", self.method.as_deref())
+                .for_each(|m| self.edit_within(m, notes));
         }
     }
 
-    fn edit_within(&self, parent: &mut Element) {
+    fn edit_within(&self, parent: &mut Element, notes: &mut Vec<String>) {
+        let mut note = |at: &Place, what: String| {
+            let cause =
+                format!("the correction {} overrides this: {what}", self.place.seen_from(at));
+            notes.push(at.error(cause).to_string());
+        };
         let (tag, name) = match &self.edit {
             Edit::Attribute(attribute, value) => {
-                return select(parent, "field", self.field.as_deref())
-                    .for_each(|field| field.set(attribute, value));
+                return select(parent, "field", self.field.as_deref()).for_each(|field| {
+                    if field.get(attribute).is_some_and(|old| old != value) {
+                        note(&field.place, format!("the field's {attribute} is `{value}`"));
+                    }
+                    field.set(attribute, value);
+                });
             }
             Edit::Receiver(name) => ("chassis", name),
             Edit::Response(_) if parent.all("response").next().is_some() => return,
             Edit::Response(name) => ("response", name),
         };
-        let mut child = Element { tag: tag.to_owned(), line: parent.line, ..Element::default() };
+        let old = parent.all(tag).map(|old| old.get("name").unwrap_or_default().to_lowercase());
+        if !old.eq([name.clone()]) {
+            note(&parent.place, format!("the method's {tag} is `{name}`"));
+        }
+        let mut child =
+            Element { tag: tag.to_owned(), place: parent.place.clone(), ..Element::default() };
         child.set("name", name);
         parent.children.retain(|old| old.tag != tag);
         parent.children.push(child);

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::grammar;
 use super::names::{Scope, TAKEN_MODULES, TAKEN_TYPES};
 use super::{Class, Constant, ConstantKind, Direction, Field, Method, Name, Spec, WireType};
 use crate::error::Error;
@@ -14,10 +15,10 @@ const NEWTYPES: [(&str, WireType); 2] =
 
 type Domains = HashMap<Name, WireType>;
 
-pub(crate) fn resolve(document: &Document) -> Result<Spec, Error> {
+pub(crate) fn resolve(document: &Document, mut notes: Vec<String>) -> Result<Spec, Error> {
     let root = &document.root;
     check_version(root)?;
-    check_children(root, &["constant", "domain", "class"])?;
+    grammar::check(root, &mut notes)?;
     let domains = domains(root)?;
     let (mut ids, mut modules) = (Scope::default(), Scope::without(TAKEN_MODULES));
     let mut variants = Scope::default();
@@ -32,10 +33,14 @@ pub(crate) fn resolve(document: &Document) -> Result<Spec, Error> {
         return Err(root.error("the spec defines no class"));
     }
     classes.sort_by_key(|class| class.id);
-    Ok(Spec { constants: constants(root)?, classes, warning: document.warning.clone() })
+    let (place, warning) = (root.place.clone(), document.warning.clone());
+    Ok(Spec { constants: constants(root)?, classes, place, warning, notes })
 }
 
 fn check_version(root: &Element) -> Result<(), Error> {
+    if root.tag == "extension" {
+        return Err(root.error("this is an extension: put it in spec/extensions"));
+    }
     if root.tag != "amqp" {
         return Err(root.error(format!("the root is <{}>, and a spec's is <amqp>", root.tag)));
     }
@@ -49,25 +54,19 @@ fn check_version(root: &Element) -> Result<(), Error> {
     Err(root.error(format!("this is {found}, and only AMQP 0-9-1 is supported")))
 }
 
-/// A misspelt `<field>` would otherwise change the wire format without a word.
-fn check_children(parent: &Element, known: &[&str]) -> Result<(), Error> {
-    let is_known = |tag: &str| known.contains(&tag) || ["doc", "rule", "assert"].contains(&tag);
-    match parent.children.iter().find(|child| !is_known(&child.tag)) {
-        Some(child) => Err(child.error(format!("<{}> cannot hold <{}>", parent.tag, child.tag))),
-        None => Ok(()),
-    }
-}
-
 fn constants(root: &Element) -> Result<Vec<Constant>, Error> {
     let (mut names, mut codes) = (Scope::default(), Scope::default());
     let mut constants = Vec::new();
     for element in root.all("constant") {
         let name = Name::read(element, "name")?;
+        let is_success = name.to_string().starts_with("reply-")
+            && number(element, "value", u32::MAX).is_ok_and(|code| (200..300).contains(&code));
         let kind = match element.get("class") {
             Some("soft-error") => ConstantKind::ChannelError,
             Some("hard-error") => ConstantKind::ConnectionError,
+            Some("success") => ConstantKind::Success,
             Some(other) => return Err(element.error(format!("unknown constant class `{other}`"))),
-            None if name.to_string().starts_with("reply-") => ConstantKind::Success,
+            None if is_success => ConstantKind::Success,
             None => ConstantKind::Plain,
         };
         names.claim_name(name.shouty(), element)?;
@@ -76,24 +75,22 @@ fn constants(root: &Element) -> Result<Vec<Constant>, Error> {
         if kind != ConstantKind::Plain {
             codes.claim_id(value, element)?;
         }
-        constants.push(Constant { name, doc: doc(element), value, kind });
+        constants.push(Constant { name, doc: doc(element)?, value, kind });
     }
     Ok(constants)
 }
 
 fn domains(root: &Element) -> Result<Domains, Error> {
-    let mut domains = Domains::new();
+    let (mut domains, mut names) = (Domains::new(), Scope::default());
     for element in root.all("domain") {
         let name = Name::read(element, "name")?;
-        if domains.insert(name.clone(), wire_type(element)?).is_some() {
-            return Err(element.error(format!("duplicate domain `{name}`")));
-        }
+        names.claim(name.to_string(), element, &format!("duplicate domain: `{name}`"))?;
+        domains.insert(name, wire_type(element)?);
     }
     Ok(domains)
 }
 
 fn class(element: &Element, domains: &Domains, variants: &mut Scope) -> Result<Class, Error> {
-    check_children(element, &["chassis", "field", "method"])?;
     let name = Name::read(element, "name")?;
     let mut known = HashMap::new();
     let (mut ids, mut types) = (Scope::default(), Scope::without(TAKEN_TYPES));
@@ -112,9 +109,25 @@ fn class(element: &Element, domains: &Domains, variants: &mut Scope) -> Result<C
     if methods.is_empty() {
         return Err(element.error(format!("class `{name}` has no method")));
     }
+    for (request, element) in methods.iter().zip(element.all("method")) {
+        let mut replies = methods.iter().filter(|reply| request.replies.contains(&reply.id));
+        let is_same_side = |reply: &&Method| {
+            reply.direction == request.direction && reply.direction != Direction::Both
+        };
+        if let Some(reply) = replies.find(is_same_side) {
+            let cause = format!(
+                "`{}` and its response `{}` are sent by the same side",
+                request.name, reply.name
+            );
+            return Err(element.error(format!("{cause}: a <chassis> names the side that receives")));
+        }
+        if request.has_content && name.to_string() == "connection" {
+            return Err(element.error("a method of the connection cannot have content"));
+        }
+    }
     methods.sort_by_key(|method| method.id);
     let properties = properties(element, domains)?;
-    Ok(Class { name, doc: doc(element), id: index(element)?, properties, methods })
+    Ok(Class { name, doc: doc(element)?, id: index(element)?, properties, methods })
 }
 
 fn properties(class: &Element, domains: &Domains) -> Result<Vec<Field>, Error> {
@@ -137,7 +150,6 @@ fn method(
     domains: &Domains,
     known: &HashMap<Name, u16>,
 ) -> Result<Method, Error> {
-    check_children(element, &["chassis", "response", "field"])?;
     let mut replies = Vec::new();
     for response in element.all("response") {
         let name = Name::read(response, "name")?;
@@ -153,7 +165,7 @@ fn method(
     }
     Ok(Method {
         name: Name::read(element, "name")?,
-        doc: doc(element),
+        doc: doc(element)?,
         id: index(element)?,
         direction: direction(element)?,
         has_content: flag(element, "content")?,
@@ -180,7 +192,6 @@ fn direction(method: &Element) -> Result<Direction, Error> {
 fn fields(parent: &Element, domains: &Domains) -> Result<Vec<Field>, Error> {
     let mut names = Scope::default();
     let read = |element: &Element| {
-        check_children(element, &[])?;
         let name = Name::read(element, "name")?;
         names.claim_name(name.snake(), element)?;
         let wire_type = match element.get("domain") {
@@ -189,13 +200,17 @@ fn fields(parent: &Element, domains: &Domains) -> Result<Vec<Field>, Error> {
                 .get(&Name::read(element, "domain")?)
                 .ok_or_else(|| element.error(format!("unknown domain `{text}`")))?,
         };
+        if element.get("type").is_some() && self::wire_type(element)? != wire_type {
+            let cause = format!("the type contradicts the domain, which is a {}", wire_type.name());
+            return Err(element.error(cause));
+        }
         let newtype = element.get("newtype").map(|wanted| {
             let found = NEWTYPES.iter().find(|(name, _)| *name == wanted);
             found.ok_or_else(|| element.error(format!("unknown newtype `{wanted}`")))
         });
         Ok(Field {
             name,
-            doc: doc(element),
+            doc: doc(element)?,
             wire_type,
             // Annotations go by name, so they pass over a namesake of another type.
             newtype: newtype.transpose()?.filter(|(_, t)| *t == wire_type).map(|(name, _)| *name),
@@ -234,9 +249,15 @@ fn flag(element: &Element, attribute: &str) -> Result<bool, Error> {
 }
 
 /// The untyped doc children, else bare text, else the label. Stripped specs have none.
-fn doc(element: &Element) -> String {
+fn doc(element: &Element) -> Result<String, Error> {
     let docs = element.all("doc").filter(|doc| doc.get("type").is_none());
     let docs = docs.map(|doc| doc.text.as_str()).collect::<Vec<_>>().join("\n\n");
     let candidates = [&docs, &element.text, element.get("label").unwrap_or_default()];
-    candidates.into_iter().find(|text| !text.trim().is_empty()).unwrap_or_default().to_owned()
+    let text = candidates.into_iter().find(|text| !text.trim().is_empty()).unwrap_or_default();
+    let warning = if flag(element, "deprecated")? {
+        "\n\nDeprecated: the spec advises against it."
+    } else {
+        ""
+    };
+    Ok(format!("{text}{warning}"))
 }

@@ -17,7 +17,11 @@ pub(crate) struct Document {
     pub warning: Option<String>,
 }
 
-pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Error> {
+pub(crate) fn file(path: &Path) -> Result<Document, Error> {
+    document(&read(path)?, Some(path)).map_err(|error| error.in_file(path))
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
@@ -28,8 +32,17 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Error> {
     Ok(bytes)
 }
 
-pub(crate) fn document(bytes: &[u8]) -> Result<Document, Error> {
+pub(crate) fn document(bytes: &[u8], file: Option<&Path>) -> Result<Document, Error> {
+    let not_xml = |what| Error::at(1, format!("this is {what}, and a spec is XML"));
+    match bytes {
+        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] => return Err(not_xml("a compressed file")),
+        [b'%', b'P', b'D', b'F', ..] => return Err(not_xml("a PDF document")),
+        _ => {}
+    }
     let (text, warning) = encoding::decode(bytes)?;
+    if text.trim_start().starts_with(['{', '[']) {
+        return Err(not_xml("JSON"));
+    }
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    Ok(Document { root: tree::parse(&text)?, warning })
+    Ok(Document { root: tree::parse(&text, file.map(Into::into))?, warning })
 }

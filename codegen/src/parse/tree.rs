@@ -2,19 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::path::Path;
+use std::sync::Arc;
 
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use crate::error::Error;
+use crate::error::{Error, Place};
 
 const MAX_DEPTH: usize = 32;
 
 #[derive(Debug, Default)]
 pub(crate) struct Element {
     pub tag: String,
-    pub line: usize,
+    pub place: Place,
     pub attributes: BTreeMap<String, String>,
     pub children: Vec<Element>,
     /// Direct text only: a rule's text is not its method's.
@@ -40,11 +42,11 @@ impl Element {
     }
 
     pub fn error(&self, cause: impl Display) -> Error {
-        Error::at(self.line, cause)
+        self.place.error(cause)
     }
 }
 
-pub(super) fn parse(text: &str) -> Result<Element, Error> {
+pub(super) fn parse(text: &str, file: Option<Arc<Path>>) -> Result<Element, Error> {
     let line_ends: Vec<u64> = text.match_indices('\n').map(|(at, _)| at as u64).collect();
     let line_at = |offset: u64| line_ends.partition_point(|&end| end < offset) + 1;
     let mut reader = Reader::from_str(text);
@@ -61,7 +63,7 @@ pub(super) fn parse(text: &str) -> Result<Element, Error> {
                 return Err(Error::at(line, format!("elements nest over {MAX_DEPTH} deep")));
             }
             Event::Start(start) => {
-                open.push(element(&start, line)?);
+                open.push(element(&start, Place { file: file.clone(), line })?);
                 continue;
             }
             Event::End(_) => {
@@ -79,7 +81,7 @@ pub(super) fn parse(text: &str) -> Result<Element, Error> {
                 .into_owned(),
             Event::Eof => match open.last() {
                 Some(last) => {
-                    return Err(malformed(last.line, format!("<{}> never ends", last.tag)));
+                    return Err(malformed(last.place.line, format!("<{}> never ends", last.tag)));
                 }
                 None => return root.ok_or_else(|| malformed(line, "there is no root element")),
             },
@@ -93,8 +95,9 @@ pub(super) fn parse(text: &str) -> Result<Element, Error> {
     }
 }
 
-fn element(start: &BytesStart<'_>, line: usize) -> Result<Element, Error> {
-    let mut element = Element { tag: start.name().0.to_owned(), line, ..Element::default() };
+fn element(start: &BytesStart<'_>, place: Place) -> Result<Element, Error> {
+    let line = place.line;
+    let mut element = Element { tag: start.name().0.to_owned(), place, ..Element::default() };
     for attribute in start.attributes() {
         let attribute = attribute.map_err(|e| malformed(line, e))?;
         let value =

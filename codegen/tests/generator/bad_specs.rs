@@ -44,6 +44,11 @@ fn each_mistake_gets_file_line_and_cause() {
         (r#"<chassis name="client"/>"#, "", 9, "no <chassis>"),
         (r#"minor="9" revision="1""#, r#"minor="10""#, 1, "this is AMQP 0-10"),
         (r#"major="0" minor="9" revision="1""#, r#"name="transport""#, 1, "an AMQP 1.0 file"),
+        (r#"index="2""#, r#"index="2" contnet="1""#, 9, "no attribute `contnet`: is it `content`?"),
+        (r#"domain="name""#, r#"domain="name" type="long""#, 6, "contradicts the domain"),
+        ("client", "server", 4, "`buy` and its response `buy-ok` are sent by the same side"),
+        ("type=\"shortstr\"/>\n</m", r#"type="bit"><field/></field></m"#, 7, "cannot hold <field>"),
+        ("amqp", "extension", 1, "put it in spec/extensions"),
         ("amqp", "rabbitmq", 1, "the root is <rabbitmq>"),
     ];
     let folder = tempfile::tempdir().unwrap();
@@ -68,4 +73,14 @@ fn no_truncation_of_a_spec_is_accepted() {
 fn an_endless_file_is_refused() {
     let message = overlay().read_spec("/dev/zero".as_ref()).unwrap_err().to_string();
     assert_eq!(message, "/dev/zero: the file is over the limit of 16 MiB");
+}
+
+#[test]
+fn what_another_tool_adds_is_passed_over() {
+    let xml = SMALL
+        .replace(r#"index="2""#, r#"index="2" owner="sales" x:content="1""#)
+        .replace(r#"domain="name"/>"#, r#"domain="name"><example/></field>"#);
+    let spec = crate::parse(xml);
+    assert_eq!(spec.notes(), ["line 9: <method> has no attribute `owner`, so it is ignored"]);
+    assert_eq!(codegen::emit(&spec).unwrap(), codegen::emit(&crate::parse(SMALL)).unwrap());
 }

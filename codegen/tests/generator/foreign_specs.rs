@@ -33,6 +33,8 @@ fn published_plain_spec_lacks_the_extensions() {
     assert_eq!(spec.summary(), "6 classes, 53 methods, 14 properties, 24 constants");
     assert!(codegen::diff(&our_spec(), &spec).contains(&"basic.nack (60, 120): only in A".into()));
     assert!(!code(&spec).is_empty());
+    let missing = spec.check_for_client().unwrap_err().to_string();
+    assert!(missing.contains("basic.nack, confirm.select, confirm.select-ok"), "{missing}");
 }
 
 #[test]

@@ -11,12 +11,12 @@ use super::broker;
 const DEMO: &str = "--quiet --package amqp-client --features testing --example demo";
 
 pub fn demo() -> Result<()> {
-    super::spec::check(None)?;
+    super::spec::regen(&["--check"])?;
     run(&mut cargo(&format!("run {DEMO}")))
 }
 
 pub fn demo_on_rabbitmq(series: Option<Series>) -> Result<()> {
-    super::spec::check(None)?;
+    super::spec::regen(&["--check"])?;
     let installation = broker::installation(series)?;
     run(&mut cargo(&format!("build {DEMO}")))?;
     let node = broker::start(&installation)?;
