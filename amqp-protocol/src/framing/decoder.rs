@@ -1,13 +1,16 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::{Frame, Limits, ProtocolHeader};
+use super::search::Search;
+use super::{Frame, Limits, ProtocolHeader, RawFrame};
 use crate::wire::{DecodeError, DecodeErrorKind};
 
 /// Finds frames in a stream that arrives in pieces of any size.
 ///
 /// It holds what it is fed until that is decoded, so take out all frames after each
-/// [`feed`](Self::feed). An error is final: the stream cannot be resynchronised.
+/// [`feed`](Self::feed). An error consumes nothing. To go on after one, take the frame with
+/// [`next_raw_frame`](Self::next_raw_frame), and if that fails too, use
+/// [`find_frame`](Self::find_frame).
 #[derive(Clone, Default)]
 pub struct Decoder {
     buffer: Vec<u8>,
@@ -15,6 +18,7 @@ pub struct Decoder {
     consumed: usize,
     offset: u64,
     limits: Limits,
+    search: Search,
 }
 
 impl Decoder {
@@ -53,6 +57,31 @@ impl Decoder {
             self.offset += size as u64;
             frame
         }))
+    }
+
+    /// Takes the next frame without decoding it, or `None` if more is needed.
+    pub fn next_raw_frame(&mut self) -> Result<Option<RawFrame<&[u8]>>, DecodeError> {
+        let frame = RawFrame::read(&self.buffer[self.consumed..], &self.limits);
+        Ok(frame.map_err(|e| e.at(self.offset))?.inspect(|frame| {
+            self.consumed += frame.as_bytes().len();
+            self.offset += frame.as_bytes().len() as u64;
+        }))
+    }
+
+    /// Skips to the start of a frame, in a stream that was joined late or has a gap. If it returns
+    /// false, [`feed`](Self::feed) more and call it again.
+    ///
+    /// It takes the first place where a whole frame is, of a known type and method, with its end
+    /// marker, and with the start of another behind it. A body that itself holds frames can mislead
+    /// it. Meanwhile it keeps at most one frame's worth of bytes.
+    pub fn find_frame(&mut self) -> bool {
+        let found = self.search.resume(&self.buffer[self.consumed..], self.offset, &self.limits);
+        let (Ok(skipped) | Err(skipped)) = found;
+        (self.consumed, self.offset) = (self.consumed + skipped, self.offset + skipped as u64);
+        if found.is_ok() {
+            self.search = Search::default();
+        }
+        found.is_ok()
     }
 
     /// Where in the stream the next frame starts.

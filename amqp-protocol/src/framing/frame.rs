@@ -115,7 +115,7 @@ impl<'a> Frame<'a> {
 
 /// Says what the bytes are instead, or `None` if it takes one more to tell.
 #[cold]
-fn not_a_frame(first: u8, input: &[u8]) -> Option<DecodeError> {
+pub(super) fn not_a_frame(first: u8, input: &[u8]) -> Option<DecodeError> {
     Some(DecodeError::new(match ProtocolHeader::decode(input) {
         Ok(header) => DecodeErrorKind::VersionRefused(header?.0),
         Err(_) => other_protocol(input).unwrap_or(DecodeErrorKind::UnknownFrameType(first)),

@@ -26,11 +26,16 @@ impl ProtocolHeader {
     }
 }
 
-/// Recognises the protocols that people connect to by mistake, from four bytes.
+/// Recognises the protocols that people connect to, and the files that they open, by mistake, from four bytes.
 pub(super) fn other_protocol(input: &[u8]) -> Option<DecodeErrorKind> {
     match input.first_chunk()? {
         b"HTTP" | b"GET " | b"POST" | b"HEAD" | b"PUT " => Some(DecodeErrorKind::Http),
         [0x14..=0x17, 3, 0..=4, _] => Some(DecodeErrorKind::Tls),
+        [0xd4, 0xc3, 0xb2, 0xa1]
+        | [0x4d, 0x3c, 0xb2, 0xa1]
+        | [0xa1, 0xb2, 0xc3, 0xd4]
+        | [0xa1, 0xb2, 0x3c, 0x4d]
+        | b"\n\r\r\n" => Some(DecodeErrorKind::PacketCapture),
         _ => None,
     }
 }

@@ -5,135 +5,200 @@ use crate::wire::*;
 
 /// Any method of any class.
 #[derive(Clone, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 #[non_exhaustive]
 pub enum Method<'a> {
     /// `connection.start`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.start"))]
     ConnectionStart(classes::connection::Start<'a>),
     /// `connection.start-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.start-ok"))]
     ConnectionStartOk(classes::connection::StartOk<'a>),
     /// `connection.secure`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.secure"))]
     ConnectionSecure(classes::connection::Secure<'a>),
     /// `connection.secure-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.secure-ok"))]
     ConnectionSecureOk(classes::connection::SecureOk<'a>),
     /// `connection.tune`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.tune"))]
     ConnectionTune(classes::connection::Tune),
     /// `connection.tune-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.tune-ok"))]
     ConnectionTuneOk(classes::connection::TuneOk),
     /// `connection.open`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.open"))]
     ConnectionOpen(classes::connection::Open<'a>),
     /// `connection.open-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.open-ok"))]
     ConnectionOpenOk(classes::connection::OpenOk),
     /// `connection.close`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.close"))]
     ConnectionClose(classes::connection::Close<'a>),
     /// `connection.close-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.close-ok"))]
     ConnectionCloseOk(classes::connection::CloseOk),
     /// `connection.blocked`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.blocked"))]
     ConnectionBlocked(classes::connection::Blocked<'a>),
     /// `connection.unblocked`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.unblocked"))]
     ConnectionUnblocked(classes::connection::Unblocked),
     /// `connection.update-secret`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.update-secret"))]
     ConnectionUpdateSecret(classes::connection::UpdateSecret<'a>),
     /// `connection.update-secret-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "connection.update-secret-ok"))]
     ConnectionUpdateSecretOk(classes::connection::UpdateSecretOk),
     /// `channel.open`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.open"))]
     ChannelOpen(classes::channel::Open),
     /// `channel.open-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.open-ok"))]
     ChannelOpenOk(classes::channel::OpenOk),
     /// `channel.flow`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.flow"))]
     ChannelFlow(classes::channel::Flow),
     /// `channel.flow-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.flow-ok"))]
     ChannelFlowOk(classes::channel::FlowOk),
     /// `channel.close`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.close"))]
     ChannelClose(classes::channel::Close<'a>),
     /// `channel.close-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "channel.close-ok"))]
     ChannelCloseOk(classes::channel::CloseOk),
     /// `exchange.declare`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.declare"))]
     ExchangeDeclare(classes::exchange::Declare<'a>),
     /// `exchange.declare-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.declare-ok"))]
     ExchangeDeclareOk(classes::exchange::DeclareOk),
     /// `exchange.delete`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.delete"))]
     ExchangeDelete(classes::exchange::Delete<'a>),
     /// `exchange.delete-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.delete-ok"))]
     ExchangeDeleteOk(classes::exchange::DeleteOk),
     /// `exchange.bind`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.bind"))]
     ExchangeBind(classes::exchange::Bind<'a>),
     /// `exchange.bind-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.bind-ok"))]
     ExchangeBindOk(classes::exchange::BindOk),
     /// `exchange.unbind`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.unbind"))]
     ExchangeUnbind(classes::exchange::Unbind<'a>),
     /// `exchange.unbind-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "exchange.unbind-ok"))]
     ExchangeUnbindOk(classes::exchange::UnbindOk),
     /// `queue.declare`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.declare"))]
     QueueDeclare(classes::queue::Declare<'a>),
     /// `queue.declare-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.declare-ok"))]
     QueueDeclareOk(classes::queue::DeclareOk<'a>),
     /// `queue.bind`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.bind"))]
     QueueBind(classes::queue::Bind<'a>),
     /// `queue.bind-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.bind-ok"))]
     QueueBindOk(classes::queue::BindOk),
     /// `queue.purge`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.purge"))]
     QueuePurge(classes::queue::Purge<'a>),
     /// `queue.purge-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.purge-ok"))]
     QueuePurgeOk(classes::queue::PurgeOk),
     /// `queue.delete`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.delete"))]
     QueueDelete(classes::queue::Delete<'a>),
     /// `queue.delete-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.delete-ok"))]
     QueueDeleteOk(classes::queue::DeleteOk),
     /// `queue.unbind`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.unbind"))]
     QueueUnbind(classes::queue::Unbind<'a>),
     /// `queue.unbind-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "queue.unbind-ok"))]
     QueueUnbindOk(classes::queue::UnbindOk),
     /// `basic.qos`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.qos"))]
     BasicQos(classes::basic::Qos),
     /// `basic.qos-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.qos-ok"))]
     BasicQosOk(classes::basic::QosOk),
     /// `basic.consume`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.consume"))]
     BasicConsume(classes::basic::Consume<'a>),
     /// `basic.consume-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.consume-ok"))]
     BasicConsumeOk(classes::basic::ConsumeOk<'a>),
     /// `basic.cancel`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.cancel"))]
     BasicCancel(classes::basic::Cancel<'a>),
     /// `basic.cancel-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.cancel-ok"))]
     BasicCancelOk(classes::basic::CancelOk<'a>),
     /// `basic.publish`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.publish"))]
     BasicPublish(classes::basic::Publish<'a>),
     /// `basic.return`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.return"))]
     BasicReturn(classes::basic::Return<'a>),
     /// `basic.deliver`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.deliver"))]
     BasicDeliver(classes::basic::Deliver<'a>),
     /// `basic.get`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.get"))]
     BasicGet(classes::basic::Get<'a>),
     /// `basic.get-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.get-ok"))]
     BasicGetOk(classes::basic::GetOk<'a>),
     /// `basic.get-empty`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.get-empty"))]
     BasicGetEmpty(classes::basic::GetEmpty),
     /// `basic.ack`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.ack"))]
     BasicAck(classes::basic::Ack),
     /// `basic.reject`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.reject"))]
     BasicReject(classes::basic::Reject),
     /// `basic.recover-async`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.recover-async"))]
     BasicRecoverAsync(classes::basic::RecoverAsync),
     /// `basic.recover`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.recover"))]
     BasicRecover(classes::basic::Recover),
     /// `basic.recover-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.recover-ok"))]
     BasicRecoverOk(classes::basic::RecoverOk),
     /// `basic.nack`
+    #[cfg_attr(feature = "serde", serde(rename = "basic.nack"))]
     BasicNack(classes::basic::Nack),
     /// `confirm.select`
+    #[cfg_attr(feature = "serde", serde(rename = "confirm.select"))]
     ConfirmSelect(classes::confirm::Select),
     /// `confirm.select-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "confirm.select-ok"))]
     ConfirmSelectOk(classes::confirm::SelectOk),
     /// `tx.select`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.select"))]
     TxSelect(classes::tx::Select),
     /// `tx.select-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.select-ok"))]
     TxSelectOk(classes::tx::SelectOk),
     /// `tx.commit`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.commit"))]
     TxCommit(classes::tx::Commit),
     /// `tx.commit-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.commit-ok"))]
     TxCommitOk(classes::tx::CommitOk),
     /// `tx.rollback`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.rollback"))]
     TxRollback(classes::tx::Rollback),
     /// `tx.rollback-ok`
+    #[cfg_attr(feature = "serde", serde(rename = "tx.rollback-ok"))]
     TxRollbackOk(classes::tx::RollbackOk),
 }
 
@@ -794,6 +859,142 @@ impl core::fmt::Debug for Method<'_> {
             Self::TxRollback(m) => m.fmt(f),
             Self::TxRollbackOk(m) => m.fmt(f),
         }
+    }
+}
+
+/// One short line, with control characters escaped, and no secret. A field that is
+/// empty, zero or false is left out.
+impl core::fmt::Display for Method<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        match self {
+            Self::ConnectionStart(m) => m.fmt(f),
+            Self::ConnectionStartOk(m) => m.fmt(f),
+            Self::ConnectionSecure(m) => m.fmt(f),
+            Self::ConnectionSecureOk(m) => m.fmt(f),
+            Self::ConnectionTune(m) => m.fmt(f),
+            Self::ConnectionTuneOk(m) => m.fmt(f),
+            Self::ConnectionOpen(m) => m.fmt(f),
+            Self::ConnectionOpenOk(m) => m.fmt(f),
+            Self::ConnectionClose(m) => m.fmt(f),
+            Self::ConnectionCloseOk(m) => m.fmt(f),
+            Self::ConnectionBlocked(m) => m.fmt(f),
+            Self::ConnectionUnblocked(m) => m.fmt(f),
+            Self::ConnectionUpdateSecret(m) => m.fmt(f),
+            Self::ConnectionUpdateSecretOk(m) => m.fmt(f),
+            Self::ChannelOpen(m) => m.fmt(f),
+            Self::ChannelOpenOk(m) => m.fmt(f),
+            Self::ChannelFlow(m) => m.fmt(f),
+            Self::ChannelFlowOk(m) => m.fmt(f),
+            Self::ChannelClose(m) => m.fmt(f),
+            Self::ChannelCloseOk(m) => m.fmt(f),
+            Self::ExchangeDeclare(m) => m.fmt(f),
+            Self::ExchangeDeclareOk(m) => m.fmt(f),
+            Self::ExchangeDelete(m) => m.fmt(f),
+            Self::ExchangeDeleteOk(m) => m.fmt(f),
+            Self::ExchangeBind(m) => m.fmt(f),
+            Self::ExchangeBindOk(m) => m.fmt(f),
+            Self::ExchangeUnbind(m) => m.fmt(f),
+            Self::ExchangeUnbindOk(m) => m.fmt(f),
+            Self::QueueDeclare(m) => m.fmt(f),
+            Self::QueueDeclareOk(m) => m.fmt(f),
+            Self::QueueBind(m) => m.fmt(f),
+            Self::QueueBindOk(m) => m.fmt(f),
+            Self::QueuePurge(m) => m.fmt(f),
+            Self::QueuePurgeOk(m) => m.fmt(f),
+            Self::QueueDelete(m) => m.fmt(f),
+            Self::QueueDeleteOk(m) => m.fmt(f),
+            Self::QueueUnbind(m) => m.fmt(f),
+            Self::QueueUnbindOk(m) => m.fmt(f),
+            Self::BasicQos(m) => m.fmt(f),
+            Self::BasicQosOk(m) => m.fmt(f),
+            Self::BasicConsume(m) => m.fmt(f),
+            Self::BasicConsumeOk(m) => m.fmt(f),
+            Self::BasicCancel(m) => m.fmt(f),
+            Self::BasicCancelOk(m) => m.fmt(f),
+            Self::BasicPublish(m) => m.fmt(f),
+            Self::BasicReturn(m) => m.fmt(f),
+            Self::BasicDeliver(m) => m.fmt(f),
+            Self::BasicGet(m) => m.fmt(f),
+            Self::BasicGetOk(m) => m.fmt(f),
+            Self::BasicGetEmpty(m) => m.fmt(f),
+            Self::BasicAck(m) => m.fmt(f),
+            Self::BasicReject(m) => m.fmt(f),
+            Self::BasicRecoverAsync(m) => m.fmt(f),
+            Self::BasicRecover(m) => m.fmt(f),
+            Self::BasicRecoverOk(m) => m.fmt(f),
+            Self::BasicNack(m) => m.fmt(f),
+            Self::ConfirmSelect(m) => m.fmt(f),
+            Self::ConfirmSelectOk(m) => m.fmt(f),
+            Self::TxSelect(m) => m.fmt(f),
+            Self::TxSelectOk(m) => m.fmt(f),
+            Self::TxCommit(m) => m.fmt(f),
+            Self::TxCommitOk(m) => m.fmt(f),
+            Self::TxRollback(m) => m.fmt(f),
+            Self::TxRollbackOk(m) => m.fmt(f),
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl Method<'_> {
+    pub(crate) fn serialize_with_secrets<S: ::serde::Serializer>(
+        &self,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::ConnectionStartOk(m) => {
+                serializer
+                    .serialize_newtype_variant(
+                        "Method",
+                        1,
+                        "connection.start-ok",
+                        &crate::values::Shown(m),
+                    )
+            }
+            Self::ConnectionSecure(m) => {
+                serializer
+                    .serialize_newtype_variant(
+                        "Method",
+                        2,
+                        "connection.secure",
+                        &crate::values::Shown(m),
+                    )
+            }
+            Self::ConnectionSecureOk(m) => {
+                serializer
+                    .serialize_newtype_variant(
+                        "Method",
+                        3,
+                        "connection.secure-ok",
+                        &crate::values::Shown(m),
+                    )
+            }
+            Self::ConnectionUpdateSecret(m) => {
+                serializer
+                    .serialize_newtype_variant(
+                        "Method",
+                        12,
+                        "connection.update-secret",
+                        &crate::values::Shown(m),
+                    )
+            }
+            _ => ::serde::Serialize::serialize(self, serializer),
+        }
+    }
+}
+
+pub(crate) fn show_properties(
+    encoded: EncodedProperties<'_>,
+    f: &mut core::fmt::Formatter<'_>,
+) -> core::fmt::Result {
+    match encoded.class_id {
+        60 => {
+            write!(
+                f, "{}", classes::basic::Properties::try_from(encoded)
+                .unwrap_or_default()
+            )
+        }
+        _ => f.write_str("properties"),
     }
 }
 

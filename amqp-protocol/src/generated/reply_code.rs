@@ -2,6 +2,7 @@
 
 /// Why a channel or connection closed, or a message came back. Any number is kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct ReplyCode(pub u16);
 
 /// What an error closes.

@@ -14,6 +14,7 @@ impl Timestamp {
 
 /// Whether a durable queue keeps a message across a broker restart. Any number is kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct DeliveryMode(pub u8);
 
 impl DeliveryMode {

@@ -73,6 +73,8 @@ pub enum DecodeErrorKind {
     },
     /// The body frames hold more than the header announced.
     BodyOverrun,
+    /// The input is a pcap or pcapng file, and not the stream of one connection.
+    PacketCapture,
 }
 
 impl DecodeError {
@@ -147,6 +149,7 @@ impl fmt::Display for DecodeErrorKind {
             Self::TrailingBytes => f.write_str("bytes are left after the last field"),
             Self::UnexpectedEnd => f.write_str("the stream ends inside the frame"),
             Self::UnexpectedFrame { expected } => write!(f, "unexpected frame: {expected} was due"),
+            Self::PacketCapture => f.write_str("this is a packet capture (pcap or pcapng): extract one direction of its TCP stream"),
             Self::BodyOverrun => f.write_str("the body is longer than its header announced"),
         }
     }

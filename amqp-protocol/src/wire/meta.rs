@@ -39,6 +39,8 @@ pub struct MethodInfo {
     pub direction: Direction,
     /// Whether a content header and a body follow it.
     pub has_content: bool,
+    /// Whether it answers a request.
+    pub is_reply: bool,
     /// The methods that answer it. Empty unless it is a request.
     pub replies: &'static [MethodId],
 }

@@ -4,6 +4,8 @@ mod buffer;
 mod decode_error;
 mod encode_error;
 mod encoded_properties;
+#[cfg(feature = "std")]
+mod io_error;
 mod meta;
 mod reader;
 mod writer;

@@ -2,10 +2,16 @@
 
 mod allocations;
 mod framing;
+mod lines;
+mod passing_on;
 mod pika;
 mod properties;
 mod rabbitmq;
 mod tables;
+#[cfg(feature = "serde")]
+mod with_serde;
+#[cfg(feature = "tokio-util")]
+mod with_tokio;
 
 use amqp_protocol::{DecodeError, Decoder, Frame, Limits};
 

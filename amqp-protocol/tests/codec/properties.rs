@@ -10,7 +10,7 @@ fn bytes(rng: &mut Rng) -> Vec<u8> {
     (0..rng.usize(..=longest)).map(|_| rng.u8(..)).collect()
 }
 
-fn entries(rng: &mut Rng, depth: u8) -> Vec<(Vec<u8>, FieldValue<'static>)> {
+pub fn entries(rng: &mut Rng, depth: u8) -> Vec<(Vec<u8>, FieldValue<'static>)> {
     let entry = |rng: &mut Rng| {
         let value = match rng.u8(..if depth == 0 { 9 } else { 11 }) {
             0 => FieldValue::Void,

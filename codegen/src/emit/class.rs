@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::{docs, fields, generics, ident, number, properties};
+use super::{docs, fields, generics, ident, number, properties, serde};
 use crate::model::{Class, Direction, Method};
 
 pub(super) fn file(class: &Class) -> Vec<TokenStream> {
@@ -23,7 +23,8 @@ pub(super) fn file(class: &Class) -> Vec<TokenStream> {
     ];
     items.extend(properties::items(class));
     for method in &class.methods {
-        items.extend([definition(class, method), debug(method), inherent(class, method)]);
+        items.extend([definition(class, method), debug(method), display(class, method)]);
+        items.extend([serde::shown(method), inherent(class, method)]);
         items.extend([encoder(class, method), conversion(class, method)]);
         items.extend(request(class, method));
     }
@@ -37,10 +38,6 @@ pub(super) fn full_name(class: &Class, method: &Method) -> String {
 fn type_with(method: &Method, lifetime: &str) -> TokenStream {
     let (name, generics) = (ident(&method.name.camel()), generics(method.borrows(), lifetime));
     quote!(#name #generics)
-}
-
-fn has_secret(method: &Method) -> bool {
-    method.visible_fields().any(|field| field.secret)
 }
 
 fn definition(class: &Class, method: &Method) -> TokenStream {
@@ -61,26 +58,28 @@ fn definition(class: &Class, method: &Method) -> TokenStream {
     }
     let doc = docs::outer(&method.doc, &note);
     let copy = (!method.borrows()).then(|| quote!(Copy,));
-    let debug = (!has_secret(method)).then(|| quote!(Debug,));
+    let debug = (!method.has_secret()).then(|| quote!(Debug,));
     let fields: Vec<_> = method
         .visible_fields()
         .map(|field| {
             let doc = docs::or(&field.doc, &format!("The `{}` field.", field.name));
             let (name, rust_type) = (ident(&field.name.snake()), fields::rust_type(field));
-            quote!(#doc pub #name: #rust_type)
+            let serde = serde::for_field(field);
+            quote!(#doc #serde pub #name: #rust_type)
         })
         .collect();
     let body = if fields.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
-    let this = type_with(method, "'a");
+    let (this, serde) = (type_with(method, "'a"), serde::for_struct(!fields.is_empty()));
     quote! {
         #doc
         #[derive(Clone, #copy #debug Default, PartialEq, Eq, Hash)]
+        #serde
         pub struct #this #body
     }
 }
 
 fn debug(method: &Method) -> TokenStream {
-    if !has_secret(method) {
+    if !method.has_secret() {
         return quote!();
     }
     let (this, title) = (type_with(method, "'_"), method.name.camel());
@@ -99,11 +98,27 @@ fn debug(method: &Method) -> TokenStream {
     }
 }
 
+fn display(class: &Class, method: &Method) -> TokenStream {
+    let (this, title) = (type_with(method, "'_"), full_name(class, method));
+    let fields = method.visible_fields().map(|field| {
+        let (name, label) = (ident(&field.name.snake()), field.name.bare_snake());
+        if field.secret { quote!(.secret(#label)) } else { quote!(.field(#label, &self.#name)) }
+    });
+    quote! {
+        impl core::fmt::Display for #this {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                crate::values::Line::new(f, #title) #(#fields)* .finish()
+            }
+        }
+    }
+}
+
 fn inherent(class: &Class, method: &Method) -> TokenStream {
     let (this, generics) = (type_with(method, "'a"), generics(method.borrows(), "'a"));
     let (name, id) = (full_name(class, method), number(method.id));
     let (direction, has_content) = (ident(&format!("{:?}", method.direction)), method.has_content);
     let replies = method.replies.iter().map(|&id| number(id));
+    let is_reply = class.methods.iter().any(|request| request.replies.contains(&method.id));
     let decode = fields::decode_all(&name, &method.fields);
     let mutable = (!method.fields.is_empty()).then(|| quote!(mut));
     let lifetime = if method.borrows() { quote!('a) } else { quote!('_) };
@@ -129,6 +144,7 @@ fn inherent(class: &Class, method: &Method) -> TokenStream {
                 name: #name,
                 direction: Direction::#direction,
                 has_content: #has_content,
+                is_reply: #is_reply,
                 replies: &[#(MethodId::new(CLASS_ID, #replies)),*],
             };
             #into_owned

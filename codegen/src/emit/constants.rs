@@ -15,7 +15,7 @@ pub(super) fn plain(spec: &Spec) -> Vec<TokenStream> {
     let items = plain.map(|constant| {
         let (doc, name, value) =
             (doc(constant), ident(&constant.name.shouty()), number(constant.value));
-        let rust_type = if constant.value <= 255 { quote!(u8) } else { quote!(u32) };
+        let rust_type = ident(constant.rust_type());
         quote!(#doc pub const #name: #rust_type = #value;)
     });
     [docs::inner("", "The spec's constants, other than reply codes.")]
@@ -38,10 +38,12 @@ pub(super) fn reply_codes(spec: &Spec) -> Vec<TokenStream> {
             ConstantKind::Plain | ConstantKind::Success => None,
         }
     });
+    let serde = super::serde::derive();
     vec![
         quote! {
             /// Why a channel or connection closed, or a message came back. Any number is kept.
             #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+            #serde
             pub struct ReplyCode(pub u16);
         },
         quote! {

@@ -4,15 +4,11 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::class::full_name;
-use super::{docs, generics, ident, number};
+use super::{docs, generics, ident, number, serde};
 use crate::model::Spec;
 
 pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
-    let all: Vec<_> = spec
-        .classes
-        .iter()
-        .flat_map(|class| class.methods.iter().map(move |m| (class, m)))
-        .collect();
+    let all: Vec<_> = spec.methods().collect();
     let variants: Vec<_> = all.iter().map(|(c, m)| ident(&c.name.variant(&m.name))).collect();
     let paths: Vec<_> = all
         .iter()
@@ -32,8 +28,11 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
         })
         .collect();
     let with_properties = || spec.classes.iter().filter(|class| !class.properties.is_empty());
-    let content_ids = with_properties().map(|class| number(class.id));
-    let content_modules = with_properties().map(|class| ident(&class.name.snake()));
+    let content_ids: Vec<_> = with_properties().map(|class| number(class.id)).collect();
+    let content_modules: Vec<_> =
+        with_properties().map(|class| ident(&class.name.snake())).collect();
+    let (derive, names) =
+        (serde::derive(), all.iter().map(|(c, m)| serde::renamed(&full_name(c, m))));
     // A class may have content and no properties; its header still carries empty flags.
     let bare_ids = spec
         .classes
@@ -48,8 +47,9 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
         quote! {
             /// Any method of any class.
             #[derive(Clone, PartialEq, Eq, Hash)]
+            #derive
             #[non_exhaustive]
-            pub enum Method<'a> { #(#docs #variants(#paths #lifetimes)),* }
+            pub enum Method<'a> { #(#docs #names #variants(#paths #lifetimes)),* }
         },
         quote! {
             /// A method that the peer answers.
@@ -100,6 +100,24 @@ pub(super) fn file(spec: &Spec) -> Vec<TokenStream> {
                     f.write_str(self.info().name)?;
                     f.write_str(" ")?;
                     match self { #(Self::#variants(m) => m.fmt(f)),* }
+                }
+            }
+        },
+        quote! {
+            /// One short line, with control characters escaped, and no secret. A field that is
+            /// empty, zero or false is left out.
+            impl core::fmt::Display for Method<'_> {
+                fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                    match self { #(Self::#variants(m) => m.fmt(f)),* }
+                }
+            }
+        },
+        serde::with_secrets(spec),
+        quote! {
+            pub(crate) fn show_properties(encoded: EncodedProperties<'_>, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                match encoded.class_id {
+                    #(#content_ids => write!(f, "{}", classes::#content_modules::Properties::try_from(encoded).unwrap_or_default()),)*
+                    _ => f.write_str("properties"),
                 }
             }
         },

@@ -6,6 +6,7 @@ mod docs;
 mod fields;
 mod index;
 mod properties;
+mod serde;
 
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::{docs, fields, generics, ident, number};
+use super::{docs, fields, generics, ident, number, serde};
 use crate::model::{Class, Field};
 
 pub(super) fn items(class: &Class) -> Vec<TokenStream> {
@@ -41,12 +41,23 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
         let borrow = field.wire_type.borrows().then(|| quote!(&));
         quote!(if let Some(value) = #borrow self.#name { flags.set(#position); #write })
     });
+    let (derive, serialize) = serde::for_properties(all, &elided);
+    let briefly = all.iter().zip(&names).map(|(field, name)| {
+        let label = field.name.bare_snake();
+        if field.secret {
+            quote!(.secret(#label))
+        } else {
+            quote!(.property(#label, self.#name.as_ref()))
+        }
+    });
     vec![
         quote! {
             /// The properties of a message. Each may be absent.
             #[derive(Clone, Default, PartialEq, Eq, Hash)]
+            #derive
             pub struct Properties #named { #(#docs pub #names: Option<#types>),* }
         },
+        serialize,
         quote! {
             impl #named Properties #named {
                 /// Starts with no property set.
@@ -110,6 +121,13 @@ pub(super) fn items(class: &Class) -> Vec<TokenStream> {
                     #(#writes)*
                     flags.finish();
                     Ok(())
+                }
+            }
+        },
+        quote! {
+            impl core::fmt::Display for Properties #elided {
+                fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                    crate::values::Line::new(f, "properties") #(#briefly)* .finish()
                 }
             }
         },

@@ -17,6 +17,11 @@ pub const CLASS_ID: u16 = 60;
 
 /// The properties of a message. Each may be absent.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(::serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 pub struct Properties<'a> {
     /// The body's media type, such as application/json.
     pub content_type: Option<ByteStr<'a>>,
@@ -46,6 +51,80 @@ pub struct Properties<'a> {
     pub app_id: Option<ByteStr<'a>>,
     /// Has no meaning in this protocol version, but is carried along if set.
     pub cluster_id: Option<ByteStr<'a>>,
+}
+
+#[cfg(feature = "serde")]
+impl ::serde::Serialize for Properties<'_> {
+    fn serialize<T: ::serde::Serializer>(
+        &self,
+        serializer: T,
+    ) -> Result<T::Ok, T::Error> {
+        use ::serde::ser::SerializeStruct as _;
+        let all = !serializer.is_human_readable();
+        let count = [
+            self.content_type.is_some(),
+            self.content_encoding.is_some(),
+            self.headers.is_some(),
+            self.delivery_mode.is_some(),
+            self.priority.is_some(),
+            self.correlation_id.is_some(),
+            self.reply_to.is_some(),
+            self.expiration.is_some(),
+            self.message_id.is_some(),
+            self.timestamp.is_some(),
+            self.r#type.is_some(),
+            self.user_id.is_some(),
+            self.app_id.is_some(),
+            self.cluster_id.is_some(),
+        ]
+            .iter()
+            .filter(|is_set| all || **is_set)
+            .count();
+        let mut fields = serializer.serialize_struct("Properties", count)?;
+        if all || self.content_type.is_some() {
+            fields.serialize_field("content_type", &self.content_type)?;
+        }
+        if all || self.content_encoding.is_some() {
+            fields.serialize_field("content_encoding", &self.content_encoding)?;
+        }
+        if all || self.headers.is_some() {
+            fields.serialize_field("headers", &self.headers)?;
+        }
+        if all || self.delivery_mode.is_some() {
+            fields.serialize_field("delivery_mode", &self.delivery_mode)?;
+        }
+        if all || self.priority.is_some() {
+            fields.serialize_field("priority", &self.priority)?;
+        }
+        if all || self.correlation_id.is_some() {
+            fields.serialize_field("correlation_id", &self.correlation_id)?;
+        }
+        if all || self.reply_to.is_some() {
+            fields.serialize_field("reply_to", &self.reply_to)?;
+        }
+        if all || self.expiration.is_some() {
+            fields.serialize_field("expiration", &self.expiration)?;
+        }
+        if all || self.message_id.is_some() {
+            fields.serialize_field("message_id", &self.message_id)?;
+        }
+        if all || self.timestamp.is_some() {
+            fields.serialize_field("timestamp", &self.timestamp)?;
+        }
+        if all || self.r#type.is_some() {
+            fields.serialize_field("type", &self.r#type)?;
+        }
+        if all || self.user_id.is_some() {
+            fields.serialize_field("user_id", &self.user_id)?;
+        }
+        if all || self.app_id.is_some() {
+            fields.serialize_field("app_id", &self.app_id)?;
+        }
+        if all || self.cluster_id.is_some() {
+            fields.serialize_field("cluster_id", &self.cluster_id)?;
+        }
+        fields.end()
+    }
 }
 
 impl<'a> Properties<'a> {
@@ -424,6 +503,27 @@ impl AnyProperties for Properties<'_> {
     }
 }
 
+impl core::fmt::Display for Properties<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "properties")
+            .property("content_type", self.content_type.as_ref())
+            .property("content_encoding", self.content_encoding.as_ref())
+            .property("headers", self.headers.as_ref())
+            .property("delivery_mode", self.delivery_mode.as_ref())
+            .property("priority", self.priority.as_ref())
+            .property("correlation_id", self.correlation_id.as_ref())
+            .property("reply_to", self.reply_to.as_ref())
+            .property("expiration", self.expiration.as_ref())
+            .property("message_id", self.message_id.as_ref())
+            .property("timestamp", self.timestamp.as_ref())
+            .property("type", self.r#type.as_ref())
+            .property("user_id", self.user_id.as_ref())
+            .property("app_id", self.app_id.as_ref())
+            .property("cluster_id", self.cluster_id.as_ref())
+            .finish()
+    }
+}
+
 impl core::fmt::Debug for Properties<'_> {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         let mut set = f.debug_struct("Properties");
@@ -477,6 +577,8 @@ impl core::fmt::Debug for Properties<'_> {
 ///
 /// `basic.qos` (60, 10), sent by the client. The reply is [`QosOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Qos {
     /// The limit in bytes. RabbitMQ accepts only 0, for none.
     pub prefetch_size: u32,
@@ -487,6 +589,16 @@ pub struct Qos {
     pub global: bool,
 }
 
+impl core::fmt::Display for Qos {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.qos")
+            .field("prefetch_size", &self.prefetch_size)
+            .field("prefetch_count", &self.prefetch_count)
+            .field("global", &self.global)
+            .finish()
+    }
+}
+
 impl Qos {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -494,6 +606,7 @@ impl Qos {
         name: "basic.qos",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     #[inline(never)]
@@ -549,7 +662,14 @@ impl Request for Qos {
 ///
 /// `basic.qos-ok` (60, 11), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct QosOk;
+
+impl core::fmt::Display for QosOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.qos-ok").finish()
+    }
+}
 
 impl QosOk {
     /// This method's id, name, direction and replies.
@@ -558,6 +678,7 @@ impl QosOk {
         name: "basic.qos-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -591,6 +712,8 @@ impl From<QosOk> for Method<'_> {
 ///
 /// `basic.consume` (60, 20), sent by the client. The reply is [`ConsumeOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Consume<'a> {
     /// The queue to consume.
     pub queue: ByteStr<'a>,
@@ -608,6 +731,20 @@ pub struct Consume<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Consume<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.consume")
+            .field("queue", &self.queue)
+            .field("consumer_tag", &self.consumer_tag)
+            .field("no_local", &self.no_local)
+            .field("no_ack", &self.no_ack)
+            .field("exclusive", &self.exclusive)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Consume<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -615,6 +752,7 @@ impl<'a> Consume<'a> {
         name: "basic.consume",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -693,9 +831,19 @@ impl Request for Consume<'_> {
 ///
 /// `basic.consume-ok` (60, 21), sent by the server.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct ConsumeOk<'a> {
     /// The consumer's name, which the broker may have picked.
     pub consumer_tag: ByteStr<'a>,
+}
+
+impl core::fmt::Display for ConsumeOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.consume-ok")
+            .field("consumer_tag", &self.consumer_tag)
+            .finish()
+    }
 }
 
 impl<'a> ConsumeOk<'a> {
@@ -705,6 +853,7 @@ impl<'a> ConsumeOk<'a> {
         name: "basic.consume-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -750,11 +899,22 @@ impl<'a> From<ConsumeOk<'a>> for Method<'a> {
 ///
 /// `basic.cancel` (60, 30), sent by either peer. The reply is [`CancelOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Cancel<'a> {
     /// The consumer to stop.
     pub consumer_tag: ByteStr<'a>,
     /// Send no reply on success. A failure still closes the channel.
     pub no_wait: bool,
+}
+
+impl core::fmt::Display for Cancel<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.cancel")
+            .field("consumer_tag", &self.consumer_tag)
+            .field("no_wait", &self.no_wait)
+            .finish()
+    }
 }
 
 impl<'a> Cancel<'a> {
@@ -764,6 +924,7 @@ impl<'a> Cancel<'a> {
         name: "basic.cancel",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -826,9 +987,19 @@ impl Request for Cancel<'_> {
 ///
 /// `basic.cancel-ok` (60, 31), sent by either peer.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct CancelOk<'a> {
     /// The consumer that stopped.
     pub consumer_tag: ByteStr<'a>,
+}
+
+impl core::fmt::Display for CancelOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.cancel-ok")
+            .field("consumer_tag", &self.consumer_tag)
+            .finish()
+    }
 }
 
 impl<'a> CancelOk<'a> {
@@ -838,6 +1009,7 @@ impl<'a> CancelOk<'a> {
         name: "basic.cancel-ok",
         direction: Direction::Both,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -883,6 +1055,8 @@ impl<'a> From<CancelOk<'a>> for Method<'a> {
 ///
 /// `basic.publish` (60, 40), sent by the client. A content header and a body follow it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Publish<'a> {
     /// The exchange. The empty name routes to the queue named by the key.
     pub exchange: ByteStr<'a>,
@@ -894,6 +1068,17 @@ pub struct Publish<'a> {
     pub immediate: bool,
 }
 
+impl core::fmt::Display for Publish<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.publish")
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .field("mandatory", &self.mandatory)
+            .field("immediate", &self.immediate)
+            .finish()
+    }
+}
+
 impl<'a> Publish<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -901,6 +1086,7 @@ impl<'a> Publish<'a> {
         name: "basic.publish",
         direction: Direction::ToServer,
         has_content: true,
+        is_reply: false,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -958,6 +1144,8 @@ impl<'a> From<Publish<'a>> for Method<'a> {
 ///
 /// `basic.return` (60, 50), sent by the server. A content header and a body follow it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Return<'a> {
     /// Why it came back: usually 312.
     pub reply_code: ReplyCode,
@@ -969,6 +1157,17 @@ pub struct Return<'a> {
     pub routing_key: ByteStr<'a>,
 }
 
+impl core::fmt::Display for Return<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.return")
+            .field("reply_code", &self.reply_code)
+            .field("reply_text", &self.reply_text)
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .finish()
+    }
+}
+
 impl<'a> Return<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -976,6 +1175,7 @@ impl<'a> Return<'a> {
         name: "basic.return",
         direction: Direction::ToClient,
         has_content: true,
+        is_reply: false,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -1033,6 +1233,8 @@ impl<'a> From<Return<'a>> for Method<'a> {
 ///
 /// `basic.deliver` (60, 60), sent by the server. A content header and a body follow it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Deliver<'a> {
     /// The consumer that it is for.
     pub consumer_tag: ByteStr<'a>,
@@ -1046,6 +1248,18 @@ pub struct Deliver<'a> {
     pub routing_key: ByteStr<'a>,
 }
 
+impl core::fmt::Display for Deliver<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.deliver")
+            .field("consumer_tag", &self.consumer_tag)
+            .field("delivery_tag", &self.delivery_tag)
+            .field("redelivered", &self.redelivered)
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .finish()
+    }
+}
+
 impl<'a> Deliver<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -1053,6 +1267,7 @@ impl<'a> Deliver<'a> {
         name: "basic.deliver",
         direction: Direction::ToClient,
         has_content: true,
+        is_reply: false,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -1114,11 +1329,22 @@ impl<'a> From<Deliver<'a>> for Method<'a> {
 ///
 /// `basic.get` (60, 70), sent by the client. The reply is [`GetOk`] or [`GetEmpty`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Get<'a> {
     /// The queue to fetch from.
     pub queue: ByteStr<'a>,
     /// Count the message as settled once it is sent.
     pub no_ack: bool,
+}
+
+impl core::fmt::Display for Get<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.get")
+            .field("queue", &self.queue)
+            .field("no_ack", &self.no_ack)
+            .finish()
+    }
 }
 
 impl<'a> Get<'a> {
@@ -1128,6 +1354,7 @@ impl<'a> Get<'a> {
         name: "basic.get",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 71), MethodId::new(CLASS_ID, 72)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -1199,6 +1426,8 @@ impl Request for Get<'_> {
 ///
 /// `basic.get-ok` (60, 71), sent by the server. A content header and a body follow it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct GetOk<'a> {
     /// The number to settle this delivery by. It is valid on this channel only.
     pub delivery_tag: u64,
@@ -1212,6 +1441,18 @@ pub struct GetOk<'a> {
     pub message_count: u32,
 }
 
+impl core::fmt::Display for GetOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.get-ok")
+            .field("delivery_tag", &self.delivery_tag)
+            .field("redelivered", &self.redelivered)
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .field("message_count", &self.message_count)
+            .finish()
+    }
+}
+
 impl<'a> GetOk<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -1219,6 +1460,7 @@ impl<'a> GetOk<'a> {
         name: "basic.get-ok",
         direction: Direction::ToClient,
         has_content: true,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -1280,7 +1522,14 @@ impl<'a> From<GetOk<'a>> for Method<'a> {
 ///
 /// `basic.get-empty` (60, 72), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct GetEmpty;
+
+impl core::fmt::Display for GetEmpty {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.get-empty").finish()
+    }
+}
 
 impl GetEmpty {
     /// This method's id, name, direction and replies.
@@ -1289,6 +1538,7 @@ impl GetEmpty {
         name: "basic.get-empty",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -1324,11 +1574,22 @@ impl From<GetEmpty> for Method<'_> {
 ///
 /// `basic.ack` (60, 80), sent by either peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Ack {
     /// The number of the delivery or the publish.
     pub delivery_tag: u64,
     /// Also cover every earlier one that is unsettled. With tag 0, cover all.
     pub multiple: bool,
+}
+
+impl core::fmt::Display for Ack {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.ack")
+            .field("delivery_tag", &self.delivery_tag)
+            .field("multiple", &self.multiple)
+            .finish()
+    }
 }
 
 impl Ack {
@@ -1338,6 +1599,7 @@ impl Ack {
         name: "basic.ack",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     #[inline(never)]
@@ -1380,11 +1642,22 @@ impl From<Ack> for Method<'_> {
 ///
 /// `basic.reject` (60, 90), sent by the client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Reject {
     /// The number of the delivery.
     pub delivery_tag: u64,
     /// Put the message back in its queue, instead of dropping or dead-lettering it.
     pub requeue: bool,
+}
+
+impl core::fmt::Display for Reject {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.reject")
+            .field("delivery_tag", &self.delivery_tag)
+            .field("requeue", &self.requeue)
+            .finish()
+    }
 }
 
 impl Reject {
@@ -1394,6 +1667,7 @@ impl Reject {
         name: "basic.reject",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     #[inline(never)]
@@ -1434,11 +1708,23 @@ impl From<Reject> for Method<'_> {
 
 /// Does what recover does, with no reply. Use recover instead.
 ///
+/// Deprecated: the spec advises against it.
+///
 /// `basic.recover-async` (60, 100), sent by the client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct RecoverAsync {
     /// Let any consumer have the messages. RabbitMQ accepts only true.
     pub requeue: bool,
+}
+
+impl core::fmt::Display for RecoverAsync {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.recover-async")
+            .field("requeue", &self.requeue)
+            .finish()
+    }
 }
 
 impl RecoverAsync {
@@ -1448,6 +1734,7 @@ impl RecoverAsync {
         name: "basic.recover-async",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     #[inline(never)]
@@ -1483,9 +1770,19 @@ impl From<RecoverAsync> for Method<'_> {
 ///
 /// `basic.recover` (60, 110), sent by the client. The reply is [`RecoverOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Recover {
     /// Let any consumer have the messages. RabbitMQ accepts only true.
     pub requeue: bool,
+}
+
+impl core::fmt::Display for Recover {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.recover")
+            .field("requeue", &self.requeue)
+            .finish()
+    }
 }
 
 impl Recover {
@@ -1495,6 +1792,7 @@ impl Recover {
         name: "basic.recover",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 111)],
     };
     #[inline(never)]
@@ -1540,7 +1838,14 @@ impl Request for Recover {
 ///
 /// `basic.recover-ok` (60, 111), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct RecoverOk;
+
+impl core::fmt::Display for RecoverOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.recover-ok").finish()
+    }
+}
 
 impl RecoverOk {
     /// This method's id, name, direction and replies.
@@ -1549,6 +1854,7 @@ impl RecoverOk {
         name: "basic.recover-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -1583,6 +1889,8 @@ impl From<RecoverOk> for Method<'_> {
 ///
 /// `basic.nack` (60, 120), sent by either peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Nack {
     /// The number of the delivery or the publish.
     pub delivery_tag: u64,
@@ -1592,6 +1900,16 @@ pub struct Nack {
     pub requeue: bool,
 }
 
+impl core::fmt::Display for Nack {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "basic.nack")
+            .field("delivery_tag", &self.delivery_tag)
+            .field("multiple", &self.multiple)
+            .field("requeue", &self.requeue)
+            .finish()
+    }
+}
+
 impl Nack {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -1599,6 +1917,7 @@ impl Nack {
         name: "basic.nack",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     #[inline(never)]

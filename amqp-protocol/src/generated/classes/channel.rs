@@ -19,7 +19,14 @@ pub const CLASS_ID: u16 = 20;
 ///
 /// `channel.open` (20, 10), sent by the client. The reply is [`OpenOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct Open;
+
+impl core::fmt::Display for Open {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.open").finish()
+    }
+}
 
 impl Open {
     /// This method's id, name, direction and replies.
@@ -28,6 +35,7 @@ impl Open {
         name: "channel.open",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     #[inline(never)]
@@ -73,7 +81,14 @@ impl Request for Open {
 ///
 /// `channel.open-ok` (20, 11), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct OpenOk;
+
+impl core::fmt::Display for OpenOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.open-ok").finish()
+    }
+}
 
 impl OpenOk {
     /// This method's id, name, direction and replies.
@@ -82,6 +97,7 @@ impl OpenOk {
         name: "channel.open-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -118,9 +134,19 @@ impl From<OpenOk> for Method<'_> {
 ///
 /// `channel.flow` (20, 20), sent by either peer. The reply is [`FlowOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Flow {
     /// True to resume, false to pause.
     pub active: bool,
+}
+
+impl core::fmt::Display for Flow {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.flow")
+            .field("active", &self.active)
+            .finish()
+    }
 }
 
 impl Flow {
@@ -130,6 +156,7 @@ impl Flow {
         name: "channel.flow",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     #[inline(never)]
@@ -175,9 +202,19 @@ impl Request for Flow {
 ///
 /// `channel.flow-ok` (20, 21), sent by either peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct FlowOk {
     /// True if messages flow.
     pub active: bool,
+}
+
+impl core::fmt::Display for FlowOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.flow-ok")
+            .field("active", &self.active)
+            .finish()
+    }
 }
 
 impl FlowOk {
@@ -187,6 +224,7 @@ impl FlowOk {
         name: "channel.flow-ok",
         direction: Direction::Both,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -222,6 +260,8 @@ impl From<FlowOk> for Method<'_> {
 ///
 /// `channel.close` (20, 40), sent by either peer. The reply is [`CloseOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Close<'a> {
     /// Why it is closing: 200 for an orderly close.
     pub reply_code: ReplyCode,
@@ -233,6 +273,17 @@ pub struct Close<'a> {
     pub method_id: u16,
 }
 
+impl core::fmt::Display for Close<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.close")
+            .field("reply_code", &self.reply_code)
+            .field("reply_text", &self.reply_text)
+            .field("class_id", &self.class_id)
+            .field("method_id", &self.method_id)
+            .finish()
+    }
+}
+
 impl<'a> Close<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -240,6 +291,7 @@ impl<'a> Close<'a> {
         name: "channel.close",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 41)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -307,7 +359,14 @@ impl Request for Close<'_> {
 ///
 /// `channel.close-ok` (20, 41), sent by either peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct CloseOk;
+
+impl core::fmt::Display for CloseOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "channel.close-ok").finish()
+    }
+}
 
 impl CloseOk {
     /// This method's id, name, direction and replies.
@@ -316,6 +375,7 @@ impl CloseOk {
         name: "channel.close-ok",
         direction: Direction::Both,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

@@ -19,9 +19,19 @@ pub const CLASS_ID: u16 = 85;
 ///
 /// `confirm.select` (85, 10), sent by the client. The reply is [`SelectOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Select {
     /// Send no reply on success. A failure still closes the channel.
     pub no_wait: bool,
+}
+
+impl core::fmt::Display for Select {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "confirm.select")
+            .field("no_wait", &self.no_wait)
+            .finish()
+    }
 }
 
 impl Select {
@@ -31,6 +41,7 @@ impl Select {
         name: "confirm.select",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     #[inline(never)]
@@ -79,7 +90,14 @@ impl Request for Select {
 ///
 /// `confirm.select-ok` (85, 11), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct SelectOk;
+
+impl core::fmt::Display for SelectOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "confirm.select-ok").finish()
+    }
+}
 
 impl SelectOk {
     /// This method's id, name, direction and replies.
@@ -88,6 +106,7 @@ impl SelectOk {
         name: "confirm.select-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

@@ -19,6 +19,8 @@ pub const CLASS_ID: u16 = 10;
 ///
 /// `connection.start` (10, 10), sent by the server. The reply is [`StartOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Start<'a> {
     /// The major protocol version: 0.
     pub version_major: u8,
@@ -32,6 +34,18 @@ pub struct Start<'a> {
     pub locales: ByteStr<'a>,
 }
 
+impl core::fmt::Display for Start<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.start")
+            .field("version_major", &self.version_major)
+            .field("version_minor", &self.version_minor)
+            .field("server_properties", &self.server_properties)
+            .field("mechanisms", &self.mechanisms)
+            .field("locales", &self.locales)
+            .finish()
+    }
+}
+
 impl<'a> Start<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -39,6 +53,7 @@ impl<'a> Start<'a> {
         name: "connection.start",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -110,12 +125,18 @@ impl Request for Start<'_> {
 ///
 /// `connection.start-ok` (10, 11), sent by the client.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct StartOk<'a> {
     /// The client's product, capabilities and connection name.
     pub client_properties: FieldTable<'a>,
     /// One of the mechanisms on offer.
     pub mechanism: ByteStr<'a>,
     /// The first SASL message. It usually holds the password.
+    #[cfg_attr(
+        feature = "serde",
+        serde(serialize_with = "hidden", deserialize_with = "or_default")
+    )]
     pub response: ByteStr<'a>,
     /// One of the locales on offer.
     pub locale: ByteStr<'a>,
@@ -132,6 +153,33 @@ impl core::fmt::Debug for StartOk<'_> {
     }
 }
 
+impl core::fmt::Display for StartOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.start-ok")
+            .field("client_properties", &self.client_properties)
+            .field("mechanism", &self.mechanism)
+            .secret("response")
+            .field("locale", &self.locale)
+            .finish()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl ::serde::Serialize for crate::values::Shown<'_, StartOk<'_>> {
+    fn serialize<T: ::serde::Serializer>(
+        &self,
+        serializer: T,
+    ) -> Result<T::Ok, T::Error> {
+        use ::serde::ser::SerializeStruct as _;
+        let mut fields = serializer.serialize_struct("StartOk", 4)?;
+        fields.serialize_field("client_properties", &self.0.client_properties)?;
+        fields.serialize_field("mechanism", &self.0.mechanism)?;
+        fields.serialize_field("response", &Some(&self.0.response))?;
+        fields.serialize_field("locale", &self.0.locale)?;
+        fields.end()
+    }
+}
+
 impl<'a> StartOk<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -139,6 +187,7 @@ impl<'a> StartOk<'a> {
         name: "connection.start-ok",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -197,14 +246,39 @@ impl<'a> From<StartOk<'a>> for Method<'a> {
 ///
 /// `connection.secure` (10, 20), sent by the server. The reply is [`SecureOk`].
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Secure<'a> {
     /// The SASL challenge. Its meaning depends on the mechanism.
+    #[cfg_attr(
+        feature = "serde",
+        serde(serialize_with = "hidden", deserialize_with = "or_default")
+    )]
     pub challenge: ByteStr<'a>,
 }
 
 impl core::fmt::Debug for Secure<'_> {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         f.debug_struct("Secure").field("challenge", &format_args!("<hidden>")).finish()
+    }
+}
+
+impl core::fmt::Display for Secure<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.secure").secret("challenge").finish()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl ::serde::Serialize for crate::values::Shown<'_, Secure<'_>> {
+    fn serialize<T: ::serde::Serializer>(
+        &self,
+        serializer: T,
+    ) -> Result<T::Ok, T::Error> {
+        use ::serde::ser::SerializeStruct as _;
+        let mut fields = serializer.serialize_struct("Secure", 1)?;
+        fields.serialize_field("challenge", &Some(&self.0.challenge))?;
+        fields.end()
     }
 }
 
@@ -215,6 +289,7 @@ impl<'a> Secure<'a> {
         name: "connection.secure",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -266,14 +341,39 @@ impl Request for Secure<'_> {
 ///
 /// `connection.secure-ok` (10, 21), sent by the client.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct SecureOk<'a> {
     /// The SASL answer. It usually holds a credential.
+    #[cfg_attr(
+        feature = "serde",
+        serde(serialize_with = "hidden", deserialize_with = "or_default")
+    )]
     pub response: ByteStr<'a>,
 }
 
 impl core::fmt::Debug for SecureOk<'_> {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         f.debug_struct("SecureOk").field("response", &format_args!("<hidden>")).finish()
+    }
+}
+
+impl core::fmt::Display for SecureOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.secure-ok").secret("response").finish()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl ::serde::Serialize for crate::values::Shown<'_, SecureOk<'_>> {
+    fn serialize<T: ::serde::Serializer>(
+        &self,
+        serializer: T,
+    ) -> Result<T::Ok, T::Error> {
+        use ::serde::ser::SerializeStruct as _;
+        let mut fields = serializer.serialize_struct("SecureOk", 1)?;
+        fields.serialize_field("response", &Some(&self.0.response))?;
+        fields.end()
     }
 }
 
@@ -284,6 +384,7 @@ impl<'a> SecureOk<'a> {
         name: "connection.secure-ok",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -325,6 +426,8 @@ impl<'a> From<SecureOk<'a>> for Method<'a> {
 ///
 /// `connection.tune` (10, 30), sent by the server. The reply is [`TuneOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Tune {
     /// The most channels allowed, or 0 for no limit.
     pub channel_max: u16,
@@ -334,6 +437,16 @@ pub struct Tune {
     pub heartbeat: u16,
 }
 
+impl core::fmt::Display for Tune {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.tune")
+            .field("channel_max", &self.channel_max)
+            .field("frame_max", &self.frame_max)
+            .field("heartbeat", &self.heartbeat)
+            .finish()
+    }
+}
+
 impl Tune {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -341,6 +454,7 @@ impl Tune {
         name: "connection.tune",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
     #[inline(never)]
@@ -396,6 +510,8 @@ impl Request for Tune {
 ///
 /// `connection.tune-ok` (10, 31), sent by the client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct TuneOk {
     /// The most channels, no higher than the offer.
     pub channel_max: u16,
@@ -405,6 +521,16 @@ pub struct TuneOk {
     pub heartbeat: u16,
 }
 
+impl core::fmt::Display for TuneOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.tune-ok")
+            .field("channel_max", &self.channel_max)
+            .field("frame_max", &self.frame_max)
+            .field("heartbeat", &self.heartbeat)
+            .finish()
+    }
+}
+
 impl TuneOk {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -412,6 +538,7 @@ impl TuneOk {
         name: "connection.tune-ok",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -457,9 +584,19 @@ impl From<TuneOk> for Method<'_> {
 ///
 /// `connection.open` (10, 40), sent by the client. The reply is [`OpenOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Open<'a> {
     /// The virtual host's name. Brokers start with one named /.
     pub virtual_host: ByteStr<'a>,
+}
+
+impl core::fmt::Display for Open<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.open")
+            .field("virtual_host", &self.virtual_host)
+            .finish()
+    }
 }
 
 impl<'a> Open<'a> {
@@ -469,6 +606,7 @@ impl<'a> Open<'a> {
         name: "connection.open",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 41)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -528,7 +666,14 @@ impl Request for Open<'_> {
 ///
 /// `connection.open-ok` (10, 41), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct OpenOk;
+
+impl core::fmt::Display for OpenOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.open-ok").finish()
+    }
+}
 
 impl OpenOk {
     /// This method's id, name, direction and replies.
@@ -537,6 +682,7 @@ impl OpenOk {
         name: "connection.open-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -572,6 +718,8 @@ impl From<OpenOk> for Method<'_> {
 ///
 /// `connection.close` (10, 50), sent by either peer. The reply is [`CloseOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Close<'a> {
     /// Why it is closing: 200 for an orderly close.
     pub reply_code: ReplyCode,
@@ -583,6 +731,17 @@ pub struct Close<'a> {
     pub method_id: u16,
 }
 
+impl core::fmt::Display for Close<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.close")
+            .field("reply_code", &self.reply_code)
+            .field("reply_text", &self.reply_text)
+            .field("class_id", &self.class_id)
+            .field("method_id", &self.method_id)
+            .finish()
+    }
+}
+
 impl<'a> Close<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -590,6 +749,7 @@ impl<'a> Close<'a> {
         name: "connection.close",
         direction: Direction::Both,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 51)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -657,7 +817,14 @@ impl Request for Close<'_> {
 ///
 /// `connection.close-ok` (10, 51), sent by either peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct CloseOk;
+
+impl core::fmt::Display for CloseOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.close-ok").finish()
+    }
+}
 
 impl CloseOk {
     /// This method's id, name, direction and replies.
@@ -666,6 +833,7 @@ impl CloseOk {
         name: "connection.close-ok",
         direction: Direction::Both,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -700,9 +868,19 @@ impl From<CloseOk> for Method<'_> {
 ///
 /// `connection.blocked` (10, 60), sent by the server.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Blocked<'a> {
     /// Which resource is low.
     pub reason: ByteStr<'a>,
+}
+
+impl core::fmt::Display for Blocked<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.blocked")
+            .field("reason", &self.reason)
+            .finish()
+    }
 }
 
 impl<'a> Blocked<'a> {
@@ -712,6 +890,7 @@ impl<'a> Blocked<'a> {
         name: "connection.blocked",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -753,7 +932,14 @@ impl<'a> From<Blocked<'a>> for Method<'a> {
 ///
 /// `connection.unblocked` (10, 61), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct Unblocked;
+
+impl core::fmt::Display for Unblocked {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.unblocked").finish()
+    }
+}
 
 impl Unblocked {
     /// This method's id, name, direction and replies.
@@ -762,6 +948,7 @@ impl Unblocked {
         name: "connection.unblocked",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: false,
         replies: &[],
     };
     #[inline(never)]
@@ -796,8 +983,14 @@ impl From<Unblocked> for Method<'_> {
 /// `connection.update-secret` (10, 70), sent by the client. The reply is
 /// [`UpdateSecretOk`].
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct UpdateSecret<'a> {
     /// The new credential.
+    #[cfg_attr(
+        feature = "serde",
+        serde(serialize_with = "hidden", deserialize_with = "or_default")
+    )]
     pub new_secret: ByteStr<'a>,
     /// Why it changes, for the broker's log.
     pub reason: ByteStr<'a>,
@@ -812,6 +1005,29 @@ impl core::fmt::Debug for UpdateSecret<'_> {
     }
 }
 
+impl core::fmt::Display for UpdateSecret<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.update-secret")
+            .secret("new_secret")
+            .field("reason", &self.reason)
+            .finish()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl ::serde::Serialize for crate::values::Shown<'_, UpdateSecret<'_>> {
+    fn serialize<T: ::serde::Serializer>(
+        &self,
+        serializer: T,
+    ) -> Result<T::Ok, T::Error> {
+        use ::serde::ser::SerializeStruct as _;
+        let mut fields = serializer.serialize_struct("UpdateSecret", 2)?;
+        fields.serialize_field("new_secret", &Some(&self.0.new_secret))?;
+        fields.serialize_field("reason", &self.0.reason)?;
+        fields.end()
+    }
+}
+
 impl<'a> UpdateSecret<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -819,6 +1035,7 @@ impl<'a> UpdateSecret<'a> {
         name: "connection.update-secret",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 71)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -878,7 +1095,14 @@ impl Request for UpdateSecret<'_> {
 ///
 /// `connection.update-secret-ok` (10, 71), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct UpdateSecretOk;
+
+impl core::fmt::Display for UpdateSecretOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "connection.update-secret-ok").finish()
+    }
+}
 
 impl UpdateSecretOk {
     /// This method's id, name, direction and replies.
@@ -887,6 +1111,7 @@ impl UpdateSecretOk {
         name: "connection.update-secret-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

@@ -19,6 +19,8 @@ pub const CLASS_ID: u16 = 40;
 ///
 /// `exchange.declare` (40, 10), sent by the client. The reply is [`DeclareOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Declare<'a> {
     /// The exchange's name. Names that start with amq. belong to the broker.
     pub exchange: ByteStr<'a>,
@@ -38,6 +40,21 @@ pub struct Declare<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Declare<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.declare")
+            .field("exchange", &self.exchange)
+            .field("type", &self.r#type)
+            .field("passive", &self.passive)
+            .field("durable", &self.durable)
+            .field("auto_delete", &self.auto_delete)
+            .field("internal", &self.internal)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Declare<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -45,6 +62,7 @@ impl<'a> Declare<'a> {
         name: "exchange.declare",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -132,7 +150,14 @@ impl Request for Declare<'_> {
 ///
 /// `exchange.declare-ok` (40, 11), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct DeclareOk;
+
+impl core::fmt::Display for DeclareOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.declare-ok").finish()
+    }
+}
 
 impl DeclareOk {
     /// This method's id, name, direction and replies.
@@ -141,6 +166,7 @@ impl DeclareOk {
         name: "exchange.declare-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -174,6 +200,8 @@ impl From<DeclareOk> for Method<'_> {
 ///
 /// `exchange.delete` (40, 20), sent by the client. The reply is [`DeleteOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Delete<'a> {
     /// The exchange to delete.
     pub exchange: ByteStr<'a>,
@@ -183,6 +211,16 @@ pub struct Delete<'a> {
     pub no_wait: bool,
 }
 
+impl core::fmt::Display for Delete<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.delete")
+            .field("exchange", &self.exchange)
+            .field("if_unused", &self.if_unused)
+            .field("no_wait", &self.no_wait)
+            .finish()
+    }
+}
+
 impl<'a> Delete<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -190,6 +228,7 @@ impl<'a> Delete<'a> {
         name: "exchange.delete",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -256,7 +295,14 @@ impl Request for Delete<'_> {
 ///
 /// `exchange.delete-ok` (40, 21), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct DeleteOk;
+
+impl core::fmt::Display for DeleteOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.delete-ok").finish()
+    }
+}
 
 impl DeleteOk {
     /// This method's id, name, direction and replies.
@@ -265,6 +311,7 @@ impl DeleteOk {
         name: "exchange.delete-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -298,6 +345,8 @@ impl From<DeleteOk> for Method<'_> {
 ///
 /// `exchange.bind` (40, 30), sent by the client. The reply is [`BindOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Bind<'a> {
     /// The exchange that receives the messages.
     pub destination: ByteStr<'a>,
@@ -311,6 +360,18 @@ pub struct Bind<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Bind<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.bind")
+            .field("destination", &self.destination)
+            .field("source", &self.source)
+            .field("routing_key", &self.routing_key)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Bind<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -318,6 +379,7 @@ impl<'a> Bind<'a> {
         name: "exchange.bind",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -394,7 +456,14 @@ impl Request for Bind<'_> {
 ///
 /// `exchange.bind-ok` (40, 31), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct BindOk;
+
+impl core::fmt::Display for BindOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.bind-ok").finish()
+    }
+}
 
 impl BindOk {
     /// This method's id, name, direction and replies.
@@ -403,6 +472,7 @@ impl BindOk {
         name: "exchange.bind-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -436,6 +506,8 @@ impl From<BindOk> for Method<'_> {
 ///
 /// `exchange.unbind` (40, 40), sent by the client. The reply is [`UnbindOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Unbind<'a> {
     /// The exchange that received the messages.
     pub destination: ByteStr<'a>,
@@ -449,6 +521,18 @@ pub struct Unbind<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Unbind<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.unbind")
+            .field("destination", &self.destination)
+            .field("source", &self.source)
+            .field("routing_key", &self.routing_key)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Unbind<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -456,6 +540,7 @@ impl<'a> Unbind<'a> {
         name: "exchange.unbind",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 51)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -532,7 +617,14 @@ impl Request for Unbind<'_> {
 ///
 /// `exchange.unbind-ok` (40, 51), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct UnbindOk;
+
+impl core::fmt::Display for UnbindOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "exchange.unbind-ok").finish()
+    }
+}
 
 impl UnbindOk {
     /// This method's id, name, direction and replies.
@@ -541,6 +633,7 @@ impl UnbindOk {
         name: "exchange.unbind-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

@@ -19,6 +19,8 @@ pub const CLASS_ID: u16 = 50;
 ///
 /// `queue.declare` (50, 10), sent by the client. The reply is [`DeclareOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Declare<'a> {
     /// The queue's name. If it is empty, the broker picks one.
     pub queue: ByteStr<'a>,
@@ -36,6 +38,20 @@ pub struct Declare<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Declare<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.declare")
+            .field("queue", &self.queue)
+            .field("passive", &self.passive)
+            .field("durable", &self.durable)
+            .field("exclusive", &self.exclusive)
+            .field("auto_delete", &self.auto_delete)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Declare<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -43,6 +59,7 @@ impl<'a> Declare<'a> {
         name: "queue.declare",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -126,6 +143,8 @@ impl Request for Declare<'_> {
 ///
 /// `queue.declare-ok` (50, 11), sent by the server.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct DeclareOk<'a> {
     /// The queue's name, which the broker may have picked.
     pub queue: ByteStr<'a>,
@@ -135,6 +154,16 @@ pub struct DeclareOk<'a> {
     pub consumer_count: u32,
 }
 
+impl core::fmt::Display for DeclareOk<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.declare-ok")
+            .field("queue", &self.queue)
+            .field("message_count", &self.message_count)
+            .field("consumer_count", &self.consumer_count)
+            .finish()
+    }
+}
+
 impl<'a> DeclareOk<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -142,6 +171,7 @@ impl<'a> DeclareOk<'a> {
         name: "queue.declare-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -195,6 +225,8 @@ impl<'a> From<DeclareOk<'a>> for Method<'a> {
 ///
 /// `queue.bind` (50, 20), sent by the client. The reply is [`BindOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Bind<'a> {
     /// The queue that receives the messages.
     pub queue: ByteStr<'a>,
@@ -208,6 +240,18 @@ pub struct Bind<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Bind<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.bind")
+            .field("queue", &self.queue)
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .field("no_wait", &self.no_wait)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Bind<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -215,6 +259,7 @@ impl<'a> Bind<'a> {
         name: "queue.bind",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -291,7 +336,14 @@ impl Request for Bind<'_> {
 ///
 /// `queue.bind-ok` (50, 21), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct BindOk;
+
+impl core::fmt::Display for BindOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.bind-ok").finish()
+    }
+}
 
 impl BindOk {
     /// This method's id, name, direction and replies.
@@ -300,6 +352,7 @@ impl BindOk {
         name: "queue.bind-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -333,11 +386,22 @@ impl From<BindOk> for Method<'_> {
 ///
 /// `queue.purge` (50, 30), sent by the client. The reply is [`PurgeOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Purge<'a> {
     /// The queue to empty.
     pub queue: ByteStr<'a>,
     /// Send no reply on success. A failure still closes the channel.
     pub no_wait: bool,
+}
+
+impl core::fmt::Display for Purge<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.purge")
+            .field("queue", &self.queue)
+            .field("no_wait", &self.no_wait)
+            .finish()
+    }
 }
 
 impl<'a> Purge<'a> {
@@ -347,6 +411,7 @@ impl<'a> Purge<'a> {
         name: "queue.purge",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -411,9 +476,19 @@ impl Request for Purge<'_> {
 ///
 /// `queue.purge-ok` (50, 31), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct PurgeOk {
     /// The messages discarded.
     pub message_count: u32,
+}
+
+impl core::fmt::Display for PurgeOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.purge-ok")
+            .field("message_count", &self.message_count)
+            .finish()
+    }
 }
 
 impl PurgeOk {
@@ -423,6 +498,7 @@ impl PurgeOk {
         name: "queue.purge-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -462,6 +538,8 @@ impl From<PurgeOk> for Method<'_> {
 ///
 /// `queue.delete` (50, 40), sent by the client. The reply is [`DeleteOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Delete<'a> {
     /// The queue to delete.
     pub queue: ByteStr<'a>,
@@ -473,6 +551,17 @@ pub struct Delete<'a> {
     pub no_wait: bool,
 }
 
+impl core::fmt::Display for Delete<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.delete")
+            .field("queue", &self.queue)
+            .field("if_unused", &self.if_unused)
+            .field("if_empty", &self.if_empty)
+            .field("no_wait", &self.no_wait)
+            .finish()
+    }
+}
+
 impl<'a> Delete<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -480,6 +569,7 @@ impl<'a> Delete<'a> {
         name: "queue.delete",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 41)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -548,9 +638,19 @@ impl Request for Delete<'_> {
 ///
 /// `queue.delete-ok` (50, 41), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct DeleteOk {
     /// The messages deleted with it.
     pub message_count: u32,
+}
+
+impl core::fmt::Display for DeleteOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.delete-ok")
+            .field("message_count", &self.message_count)
+            .finish()
+    }
 }
 
 impl DeleteOk {
@@ -560,6 +660,7 @@ impl DeleteOk {
         name: "queue.delete-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -599,6 +700,8 @@ impl From<DeleteOk> for Method<'_> {
 ///
 /// `queue.unbind` (50, 50), sent by the client. The reply is [`UnbindOk`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 pub struct Unbind<'a> {
     /// The queue that received the messages.
     pub queue: ByteStr<'a>,
@@ -610,6 +713,17 @@ pub struct Unbind<'a> {
     pub arguments: FieldTable<'a>,
 }
 
+impl core::fmt::Display for Unbind<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.unbind")
+            .field("queue", &self.queue)
+            .field("exchange", &self.exchange)
+            .field("routing_key", &self.routing_key)
+            .field("arguments", &self.arguments)
+            .finish()
+    }
+}
+
 impl<'a> Unbind<'a> {
     /// This method's id, name, direction and replies.
     pub const INFO: &'static MethodInfo = &MethodInfo {
@@ -617,6 +731,7 @@ impl<'a> Unbind<'a> {
         name: "queue.unbind",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 51)],
     };
     /// Copies what is borrowed, so that the method can outlive its input.
@@ -686,7 +801,14 @@ impl Request for Unbind<'_> {
 ///
 /// `queue.unbind-ok` (50, 51), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct UnbindOk;
+
+impl core::fmt::Display for UnbindOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "queue.unbind-ok").finish()
+    }
+}
 
 impl UnbindOk {
     /// This method's id, name, direction and replies.
@@ -695,6 +817,7 @@ impl UnbindOk {
         name: "queue.unbind-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

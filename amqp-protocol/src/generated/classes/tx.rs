@@ -19,7 +19,14 @@ pub const CLASS_ID: u16 = 90;
 ///
 /// `tx.select` (90, 10), sent by the client. The reply is [`SelectOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct Select;
+
+impl core::fmt::Display for Select {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.select").finish()
+    }
+}
 
 impl Select {
     /// This method's id, name, direction and replies.
@@ -28,6 +35,7 @@ impl Select {
         name: "tx.select",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 11)],
     };
     #[inline(never)]
@@ -71,7 +79,14 @@ impl Request for Select {
 ///
 /// `tx.select-ok` (90, 11), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct SelectOk;
+
+impl core::fmt::Display for SelectOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.select-ok").finish()
+    }
+}
 
 impl SelectOk {
     /// This method's id, name, direction and replies.
@@ -80,6 +95,7 @@ impl SelectOk {
         name: "tx.select-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -113,7 +129,14 @@ impl From<SelectOk> for Method<'_> {
 ///
 /// `tx.commit` (90, 20), sent by the client. The reply is [`CommitOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct Commit;
+
+impl core::fmt::Display for Commit {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.commit").finish()
+    }
+}
 
 impl Commit {
     /// This method's id, name, direction and replies.
@@ -122,6 +145,7 @@ impl Commit {
         name: "tx.commit",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 21)],
     };
     #[inline(never)]
@@ -165,7 +189,14 @@ impl Request for Commit {
 ///
 /// `tx.commit-ok` (90, 21), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct CommitOk;
+
+impl core::fmt::Display for CommitOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.commit-ok").finish()
+    }
+}
 
 impl CommitOk {
     /// This method's id, name, direction and replies.
@@ -174,6 +205,7 @@ impl CommitOk {
         name: "tx.commit-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]
@@ -208,7 +240,14 @@ impl From<CommitOk> for Method<'_> {
 ///
 /// `tx.rollback` (90, 30), sent by the client. The reply is [`RollbackOk`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct Rollback;
+
+impl core::fmt::Display for Rollback {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.rollback").finish()
+    }
+}
 
 impl Rollback {
     /// This method's id, name, direction and replies.
@@ -217,6 +256,7 @@ impl Rollback {
         name: "tx.rollback",
         direction: Direction::ToServer,
         has_content: false,
+        is_reply: false,
         replies: &[MethodId::new(CLASS_ID, 31)],
     };
     #[inline(never)]
@@ -260,7 +300,14 @@ impl Request for Rollback {
 ///
 /// `tx.rollback-ok` (90, 31), sent by the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(::serde::Serialize, ::serde::Deserialize))]
 pub struct RollbackOk;
+
+impl core::fmt::Display for RollbackOk {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        crate::values::Line::new(f, "tx.rollback-ok").finish()
+    }
+}
 
 impl RollbackOk {
     /// This method's id, name, direction and replies.
@@ -269,6 +316,7 @@ impl RollbackOk {
         name: "tx.rollback-ok",
         direction: Direction::ToClient,
         has_content: false,
+        is_reply: true,
         replies: &[],
     };
     #[inline(never)]

@@ -5,7 +5,12 @@ use super::{Encoded, FieldValue};
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct FieldArray<'a>(pub(super) Encoded<'a>);
 
-impl FieldArray<'_> {
+impl<'a> FieldArray<'a> {
+    #[inline]
+    pub(super) const fn validated(values: &'a [u8]) -> Self {
+        Self(Encoded::borrowed(values))
+    }
+
     /// An empty array.
     pub const fn new() -> Self {
         Self(Encoded::borrowed(&[]))
@@ -57,7 +62,7 @@ impl<'t> IntoIterator for &'t FieldArray<'_> {
 
 /// The values of a [`FieldArray`].
 #[derive(Clone, Debug)]
-pub struct Items<'a>(&'a [u8]);
+pub struct Items<'a>(pub(super) &'a [u8]);
 
 impl<'a> Iterator for Items<'a> {
     type Item = FieldValue<'a>;

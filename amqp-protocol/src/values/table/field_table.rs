@@ -167,7 +167,7 @@ impl<'t> IntoIterator for &'t FieldTable<'_> {
 
 /// The entries of a [`FieldTable`].
 #[derive(Clone, Debug)]
-pub struct Entries<'a>(&'a [u8]);
+pub struct Entries<'a>(pub(super) &'a [u8]);
 
 impl<'a> Iterator for Entries<'a> {
     type Item = (ByteStr<'a>, FieldValue<'a>);

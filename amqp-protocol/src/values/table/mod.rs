@@ -4,6 +4,9 @@
 mod array;
 mod debug;
 mod field_table;
+mod nested;
+#[cfg(feature = "serde")]
+pub(super) mod serde;
 mod tags;
 mod value;
 

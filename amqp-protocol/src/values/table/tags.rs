@@ -44,7 +44,7 @@ pub(super) fn read_value<'a>(rest: &mut &'a [u8]) -> Option<FieldValue<'a>> {
         b'T' => FieldValue::Timestamp(Timestamp(u64::from_be_bytes(fixed(rest)?))),
         b'S' => FieldValue::String(sized(rest)?.into()),
         b'x' => FieldValue::Bytes(sized(rest)?.into()),
-        b'A' => FieldValue::Array(FieldArray(Encoded::borrowed(sized(rest)?))),
+        b'A' => FieldValue::Array(FieldArray::validated(sized(rest)?)),
         b'F' => FieldValue::Table(FieldTable(Encoded::borrowed(sized(rest)?))),
         _ => return None,
     })
