@@ -42,8 +42,8 @@ pub use config::{Config, Credentials, Host, HostOrder, Mechanism, Recovery, Sasl
 pub use engine::{ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status, TopologyItem};
 pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};
 pub use handles::{
-    Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, OpenChannel,
-    Publisher, Receipt, Returns, Settle, TxChannel, mode,
+    Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, Notices,
+    OpenChannel, Publisher, Receipt, Returns, Settle, TxChannel, mode,
 };
 pub use message::{Death, DeathReason, IntoBody, Message};
 #[cfg(feature = "rustls-0_23")]

@@ -130,3 +130,19 @@ async fn a_failure_marks_the_process_span(broker: Broker) {
     let span = spans.iter().find(|span| span.name == format!("process {name}")).unwrap();
     assert!(matches!(span.status, opentelemetry::trace::Status::Error { .. }), "{span:?}");
 }
+
+#[tokio::test]
+async fn frames_are_logged_without_passwords_or_bodies() {
+    LazyLock::force(&SPANS);
+    let broker = testing::TestBroker::new();
+    let config = broker.config().credentials("me", "hunter2");
+    let publisher = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+    publisher.declare_queue(Queue::classic("logged")).await.unwrap();
+    put(&publisher, "", "logged", Message::new("hunter2".repeat(3000))).await;
+
+    let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
+    let traced = |line: &str| log.contains(&format!(" amqp_client::frames: {line}"));
+    assert!(traced("sent ch0 connection.start-ok") && traced("sent ch1 body, 21000 bytes"));
+    assert!(traced(r#"received ch1 queue.declare-ok queue="logged""#));
+    assert!(!log.contains("hunter2"));
+}

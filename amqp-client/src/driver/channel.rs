@@ -5,7 +5,7 @@ use std::future::poll_fn;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::Poll;
 
-use amqp_protocol::{AnyMethod, Method};
+use amqp_protocol::{AnyMethod, Method, OwnedContent};
 
 use super::{OnDrop, Shared};
 use crate::engine::{Channel, ChannelOptions, Engine, Envelope, Key, Link, Mode, Reply, Topic};
@@ -88,6 +88,16 @@ impl SharedChannel {
     ) -> Result<Reply> {
         let name = method.info().name;
         let id = self.update(|channel, link| channel.add_request(method, queue, link));
+        self.reply(name, id).await
+    }
+
+    pub async fn request_with_content(
+        &self,
+        method: Method<'static>,
+        content: Option<OwnedContent>,
+    ) -> Result<Reply> {
+        let name = method.info().name;
+        let id = self.update(|c, link| c.add_request_with_content(method, content, link))?;
         self.reply(name, id).await
     }
 

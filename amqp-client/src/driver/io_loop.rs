@@ -14,7 +14,7 @@ use super::Shared;
 use crate::config::Stream;
 use crate::engine::{Batch, Heartbeat, HeartbeatStatus};
 use crate::error::{Error, ErrorKind, Result};
-use crate::transport::Session;
+use crate::transport::{Session, frame_log};
 
 const SMALL_READ: usize = 4 << 10;
 const LARGE_READ: usize = 256 << 10;
@@ -93,6 +93,9 @@ impl IoLoop<'_> {
             self.engine_due = engine.next_deadline();
             (engine.link.hang_up.clone(), engine.link.wants_input())
         };
+        if !was_behind && frame_log::is_on() {
+            frame_log::sent(&self.output.pieces().collect::<Vec<_>>().concat());
+        }
         let written = self.write(cx, now);
         if let Some(cause) = ending {
             return Err(cause);
@@ -165,6 +168,7 @@ impl IoLoop<'_> {
     }
 
     fn deliver_input(&mut self, now: Instant) {
+        frame_log::received(&self.input);
         let mut engine = self.shared.lock();
         // Another round follows, so nothing in here needs to wake this task.
         (engine.link.driver, engine.link.now) = (None, now);

@@ -8,13 +8,14 @@ use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 use std::time::Duration;
 
+use amqp_protocol::{AnyMethod, Method};
 use tokio::runtime::{Builder, Handle, RuntimeFlavor};
 use tokio::time::{Instant, Sleep, sleep};
 use tracing::Level;
 
 use super::race;
 use crate::config::Config;
-use crate::engine::{Effect, Engine, Key, Topic};
+use crate::engine::{CONNECTION, Effect, Engine, Key, Topic};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Keeps the deadlines of callers outside the connection's runtime, which may be idle or gone.
@@ -86,6 +87,15 @@ impl Shared {
         let answer = answer.await;
         leaving.0 = None;
         answer
+    }
+
+    /// Sends a method of the connection class, and returns its reply if it has one.
+    pub async fn call(&self, method: Method<'static>) -> Result<Method<'static>> {
+        let name = method.info().name;
+        let id = self.update(|engine| engine.calls.add(method, &mut engine.link))?;
+        let _leaving = OnDrop(Some(|| self.lock().calls.withdraw(id)));
+        let reply = self.wait(CONNECTION, Topic::Id(id), |engine| engine.calls.take_reply(id));
+        self.within(self.request_timeout, name, reply).await
     }
 
     pub fn timer(&self, limit: Duration) -> Pin<Box<Sleep>> {

@@ -72,6 +72,12 @@ impl<T: Clone> Sender<T> {
 }
 
 impl<T> Receiver<T> {
+    /// Hands a new receiver what came before it.
+    pub(super) fn start_with(&self, values: VecDeque<T>, missed: u64) {
+        let mut queue = lock(&self.0);
+        (queue.values, queue.missed) = (values, missed);
+    }
+
     /// The next value, or how many were missed before it.
     pub fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<T, u64>>> {
         let mut queue = lock(&self.0);

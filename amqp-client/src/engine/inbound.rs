@@ -1,11 +1,13 @@
 //! Bytes from the broker: split into frames, and handed to the connection or a channel.
 
 use amqp_protocol::constants::{FRAME_END, FRAME_HEADER};
-use amqp_protocol::{AnyMethod, Frame, Limits, Method, MethodId, ReplyCode, basic, connection};
+use amqp_protocol::{
+    AnyMethod, Frame, Limits, Method, MethodId, OwnedCommand, ReplyCode, basic, connection,
+};
 
 use super::channel::Content;
 use super::phase::Closing;
-use super::{ConnectionEvent, Engine, Key, closed};
+use super::{ConnectionEvent, Engine, Key, closed, is_notice};
 use crate::error::{Error, ErrorKind, Result};
 
 /// RabbitMQ never splits a content header, so one may be larger than frame_max.
@@ -14,6 +16,7 @@ const MAX_HEADER_FRAME: u32 = 8 << 20;
 /// A content header whose properties nobody has looked at. RabbitMQ forwards some that cannot be
 /// read, and those must not keep their message, or the ones behind it, from being delivered.
 pub(super) struct Header<'a> {
+    pub class_id: u16,
     pub body_size: u64,
     pub properties: &'a [u8],
     channel: u16,
@@ -21,7 +24,7 @@ pub(super) struct Header<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// `None` unless `input` starts with a whole header frame of the class basic.
+    /// `None` unless `input` starts with a whole header frame.
     #[inline]
     fn read(input: &'a [u8]) -> Option<Self> {
         let (channel, size) = Frame::peek(input).filter(|_| input[0] == FRAME_HEADER)?;
@@ -31,8 +34,8 @@ impl<'a> Header<'a> {
             return None;
         };
         let (body_size, frame_size) = (u64::from_be_bytes(*body_size), frame.len());
-        let header = Self { body_size, properties, channel, frame_size };
-        (u16::from_be_bytes([c0, c1]) == basic::CLASS_ID).then_some(header)
+        let class_id = u16::from_be_bytes([c0, c1]);
+        Some(Self { class_id, body_size, properties, channel, frame_size })
     }
 }
 
@@ -87,7 +90,7 @@ impl Engine {
                 self.change(key, |c, link| c.on_method(method, link))?
             }
             Frame::Body { data, .. } => self.change(key, |c, link| c.on_body(data, link))?,
-            _ => return Err(Error::protocol("a content header is not of the class basic")),
+            _ => return Err(Error::protocol("a content header is malformed")),
         }
         Ok(size)
     }
@@ -115,7 +118,11 @@ impl Engine {
                 link.emit(ConnectionEvent::Unblocked);
             }
             Method::ConnectionUpdateSecretOk(_) => link.renewing = false,
-            other => return Err(unexpected(other, 0)),
+            notice if is_notice(notice) => {
+                let notice = OwnedCommand { method: notice.clone().into_owned(), content: None };
+                link.notices.send(Ok(notice), &mut link.effects);
+            }
+            reply => return self.calls.on_reply(reply, link),
         }
         Ok(())
     }
@@ -129,7 +136,11 @@ fn whole_content<'a>(
     input: &'a [u8],
     limits: &Limits,
 ) -> Option<(Content<'a>, usize)> {
-    let Header { body_size, properties, channel, frame_size } = Header::read(input)?;
+    let Header { class_id: basic::CLASS_ID, body_size, properties, channel, frame_size } =
+        Header::read(input)?
+    else {
+        return None;
+    };
     let Ok(Some((Frame::Body { channel: again, data }, size))) =
         &Frame::decode(&input[frame_size..], limits)
     else {

@@ -14,6 +14,7 @@ use super::Key;
 use super::broadcast::Sender;
 use super::dialect::Dialect;
 use super::events::{ConnectionEvent, ServerInfo};
+use super::notices::Notices;
 use super::phase::{Closing, Phase};
 use super::recovery::Step;
 use super::topology::Topology;
@@ -52,6 +53,7 @@ pub(crate) struct Link {
     pub info: ServerInfo,
     pub topology: Topology,
     pub events: Sender<ConnectionEvent>,
+    pub notices: Notices,
     pub effects: Vec<Effect>,
     /// The last part of the key tells apart those that wait for the same thing.
     pub waiters: BTreeMap<(Key, Topic, u64), Waker>,
@@ -100,6 +102,7 @@ impl Link {
             info,
             topology,
             events,
+            notices: Notices::default(),
             effects,
             waiters,
             driver,

@@ -2,12 +2,14 @@
 //! and the callers' wishes, and gives back bytes to write and [effects](Effect) to carry out.
 
 mod broadcast;
+mod calls;
 mod channel;
 pub(crate) mod dialect;
 mod events;
 mod heartbeat;
 mod inbound;
 mod link;
+mod notices;
 mod phase;
 mod recovery;
 mod sequence_map;
@@ -28,7 +30,8 @@ pub use events::{ConnectionEvent, ServerInfo, Status, TopologyItem};
 pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;
 pub(crate) use link::{CONNECTION, Effect, Link, Topic};
-pub(crate) use validate::{check_callable, check_table};
+pub(crate) use notices::{MAX_EARLY as MAX_EARLY_NOTICES, is_notice};
+pub(crate) use validate::{Level, check_callable, check_table};
 pub(crate) use write_buffer::Batch;
 
 use crate::config::Config;
@@ -40,6 +43,7 @@ pub(crate) type Key = usize;
 
 pub(crate) struct Engine {
     pub link: Link,
+    pub calls: calls::Calls,
     channels: Slab<Channel>,
     recovery: recovery::Recovery,
     /// The connection's own handle, and each channel that the user can still reach.
@@ -50,8 +54,8 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn new(config: &Config, info: ServerInfo, now: Instant) -> Self {
-        let (link, recovery) = (Link::new(config, info, now), Default::default());
-        Self { link, channels: Slab::new(), recovery, handles: 1, loss: None }
+        let (link, (calls, recovery)) = (Link::new(config, info, now), Default::default());
+        Self { link, calls, channels: Slab::new(), recovery, handles: 1, loss: None }
     }
 
     /// For the paths that every message takes, which need no further step.
@@ -135,6 +139,7 @@ impl Engine {
         while let Some(key) = self.link.before_write.pop() {
             self.channels.get_mut(key).into_iter().for_each(|c| c.before_write(&mut self.link));
         }
+        self.calls.before_write(&mut self.link);
         self.link.output.swap(batch);
         self.link.unsent_answers = 0;
     }

@@ -179,7 +179,9 @@ impl Engine {
             reason.clone()
         });
         self.link.hang_up = Some(last_word.clone());
+        self.calls.fail_queued(&last_word, &mut self.link);
         self.interrupt(Phase::Closed(last_word), reason);
+        self.link.notices.close(&mut self.link.effects);
         self.link.events.close(&mut self.link.effects);
         self.link.wake(CONNECTION, Topic::State);
         self.link.wake_driver();
@@ -187,6 +189,7 @@ impl Engine {
 
     fn interrupt(&mut self, next: Phase, cause: &Error) {
         self.link.drop_socket(next);
+        self.calls.fail_in_flight(cause, &mut self.link);
         self.change_all(|channel, link| channel.on_link_lost(cause, link));
         self.abandon_recovery(cause);
     }
@@ -194,6 +197,7 @@ impl Engine {
     pub fn close(&mut self) {
         if !self.link.is_closing() {
             self.link.closing = Closing::Channels;
+            self.calls.fail_queued(&closed("connection"), &mut self.link);
             self.change_all(Channel::close);
             self.link.wake(CONNECTION, Topic::State);
             self.link.wake_driver();

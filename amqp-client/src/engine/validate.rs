@@ -97,35 +97,71 @@ pub(super) fn check_supported(method: &Method<'_>, link: &Link) -> Result<()> {
     Err(Error::invalid(format!("{} was not sent: {why}", method.info().name)))
 }
 
+/// Where a method travels.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Level {
+    Connection,
+    Channel,
+}
+
 /// Whether the user may send this method through the generic `call` or `send`.
-pub(crate) fn check_callable(method: &Method<'_>) -> Result<()> {
+pub(crate) fn check_callable(method: &Method<'_>, level: Level) -> Result<()> {
     let info = method.info();
-    let has_content =
-        |id: &amqp_protocol::MethodId| id.info().is_some_and(|reply| reply.has_content);
     let why = match method {
-        Method::ChannelFlow(channel::Flow { active: false })
-        | Method::BasicRecover(basic::Recover { requeue: false })
+        Method::ChannelFlow(channel::Flow { active: false, .. })
+        | Method::BasicRecover(basic::Recover { requeue: false, .. })
         | Method::BasicQos(basic::Qos { prefetch_size: 1.., .. }) => {
             "RabbitMQ closes the connection for these values"
         }
-        Method::ChannelFlow(_) => return Ok(()),
         _ if info.direction == Direction::ToClient => "only a broker sends it",
-        _ if [connection::CLASS_ID, channel::CLASS_ID].contains(&info.id.class) => {
-            "the client manages it"
-        }
-        _ if info.has_content || info.replies.iter().any(has_content) => "use `publish` or `get`",
+        Method::BasicPublish(_) | Method::BasicGet(_) => "use `publish` or `get`",
         Method::BasicConsume(_) | Method::BasicCancel(_) | Method::BasicCancelOk(_) => {
             "use `consume`"
         }
         Method::BasicAck(_) | Method::BasicNack(_) | Method::BasicReject(_) => {
             "settle the `Delivery`"
         }
-        Method::BasicRecoverAsync(_) => "use `recover`",
+        // By its name, since a spec may drop this deprecated method.
+        _ if info.name == "basic.recover-async" => "use `recover`",
         Method::ConfirmSelect(_) => "use `Connection::publisher`",
         Method::TxSelect(_) | Method::TxCommit(_) | Method::TxRollback(_) => {
             "use `Connection::tx_channel`"
         }
-        _ => return Ok(()),
+        _ if is_managed(method) => "the client manages it",
+        _ => match (level, info.id.class == connection::CLASS_ID) {
+            (Level::Channel, true) => "it belongs on the `Connection`",
+            (Level::Connection, false) => "it belongs on a `Channel`",
+            _ => return Ok(()),
+        },
     };
     Err(Error::invalid(format!("{} cannot be sent directly: {why}", info.name)))
+}
+
+/// Whether the client's own state depends on the method, whoever sends it.
+pub(super) fn is_managed(method: &Method<'_>) -> bool {
+    use Method::*;
+    matches!(
+        method,
+        ConnectionStart(_)
+            | ConnectionStartOk(_)
+            | ConnectionSecure(_)
+            | ConnectionSecureOk(_)
+            | ConnectionTune(_)
+            | ConnectionTuneOk(_)
+            | ConnectionOpen(_)
+            | ConnectionClose(_)
+            | ConnectionCloseOk(_)
+            | ConnectionBlocked(_)
+            | ConnectionUnblocked(_)
+            | ConnectionUpdateSecret(_)
+            | ChannelOpen(_)
+            | ChannelFlowOk(_)
+            | ChannelClose(_)
+            | ChannelCloseOk(_)
+            | BasicDeliver(_)
+            | BasicReturn(_)
+            | BasicCancel(_)
+            | BasicAck(_)
+            | BasicNack(_)
+    )
 }

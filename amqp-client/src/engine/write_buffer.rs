@@ -4,7 +4,7 @@ use std::io::IoSlice;
 use std::mem;
 
 use amqp_protocol::constants::FRAME_HEADER;
-use amqp_protocol::{AnyMethod, AnyProperties, EncodeError, Encoder, Frame, basic};
+use amqp_protocol::{AnyMethod, AnyProperties, EncodeError, Encoder, Frame, OwnedContent, basic};
 use bytes::Bytes;
 
 use crate::error::Error;
@@ -30,14 +30,20 @@ impl Batch {
         self.bytes.len() - self.bytes_written + self.unwritten_bodies
     }
 
-    /// Fills `slices` with what is next to write, and returns how many it filled.
-    pub fn slices<'a>(&'a self, slices: &mut [IoSlice<'a>]) -> usize {
+    /// What is left to write, in order.
+    #[inline]
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
         let (mut from, mut skip) = (self.bytes_written, self.body_written);
         let bodies = self.bodies[self.bodies_written..].iter().map(|(at, body)| (*at, &body[..]));
-        let pieces = bodies.chain([(self.bytes.len(), &[][..])]).flat_map(|(at, body)| {
+        let pieces = bodies.chain([(self.bytes.len(), &[][..])]).flat_map(move |(at, body)| {
             [&self.bytes[mem::replace(&mut from, at)..at], &body[mem::take(&mut skip)..]]
         });
-        let pairs = slices.iter_mut().zip(pieces.filter(|piece| !piece.is_empty()));
+        pieces.filter(|piece| !piece.is_empty())
+    }
+
+    /// Fills `slices` with what is next to write, and returns how many it filled.
+    pub fn slices<'a>(&'a self, slices: &mut [IoSlice<'a>]) -> usize {
+        let pairs = slices.iter_mut().zip(self.pieces());
         pairs.map(|(slice, piece)| *slice = IoSlice::new(piece)).count()
     }
 
@@ -111,6 +117,15 @@ impl WriteBuffer {
         encoder.message_head(&mut batch.bytes, channel, method, properties, body.len() as u64)?;
         self.push_body(channel, body);
         Ok(())
+    }
+
+    pub fn push_command(
+        &mut self,
+        channel: u16,
+        method: &impl AnyMethod,
+        OwnedContent { properties, body }: &OwnedContent,
+    ) -> Result<(), EncodeError> {
+        self.encoder.message(&mut self.batch.bytes, channel, method, properties, body)
     }
 
     /// As `push_message`, for properties that came unreadable and go on as they came.

@@ -3,11 +3,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use amqp_protocol::{AnyMethod, Method, Request, basic};
+use amqp_protocol::basic;
 
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
-use crate::engine::{self, Topic, check_callable};
+use crate::engine::{self, Topic};
 use crate::error::{Error, Result};
 use crate::topology::QueueName;
 
@@ -74,54 +74,6 @@ impl<M> Channel<M> {
         Returns(self.shared.with(|channel, _| channel.returns.subscribe()))
     }
 
-    /// Sends any request of the [protocol](crate::protocol), and returns its typed reply.
-    ///
-    /// Declarations are recorded for recovery as usual. Methods that the client's own state depends
-    /// on, such as `basic.consume`, are refused with the name of what to use instead.
-    ///
-    /// ```
-    /// # async fn example(channel: amqp_client::Channel) -> amqp_client::Result<()> {
-    /// use amqp_client::protocol::queue;
-    ///
-    /// let reply = channel.call(queue::Purge { queue: "jobs".into(), no_wait: false }).await?;
-    /// println!("{} messages purged", reply.message_count);
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// Cancel-safe: the request is sent whole or not at all, and its reply reaches no other call.
-    pub async fn call<'a, R: Request + Into<Method<'a>>>(&self, request: R) -> Result<R::Reply> {
-        let request = request.into().into_owned();
-        check_callable(&request)?;
-        if !request.expects_reply() {
-            return Err(Error::invalid("a request with no_wait set has no reply: use `send`"));
-        }
-        self.request::<R>(request, None).await
-    }
-
-    /// Sends a method that has no reply, such as a declaration with `no_wait` set. If the broker
-    /// refuses it, it closes the channel, and a later call says why.
-    ///
-    /// ```
-    /// # async fn example(channel: amqp_client::Channel) -> amqp_client::Result<()> {
-    /// use amqp_client::{Queue, protocol::queue};
-    ///
-    /// channel.send(queue::Declare { no_wait: true, ..Queue::classic("jobs").into() }).await?;
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// Cancel-safe: the method is sent whole or not at all.
-    pub async fn send<'a>(&self, method: impl Into<Method<'a>>) -> Result<()> {
-        let method = method.into().into_owned();
-        check_callable(&method)?;
-        if method.expects_reply() {
-            return Err(Error::invalid(format!(
-                "{} has a reply: use `call`, or set no_wait",
-                method.info().name
-            )));
-        }
-        self.shared.request(method, None).await.map(drop)
-    }
-
     /// Flushes what was accepted, waits for outstanding confirms, and closes the channel for all
     /// its clones. Consumers end, and unsettled deliveries are [released](Delivery::release).
     ///
@@ -150,16 +102,6 @@ impl<M> Channel<M> {
     /// Cancel-safe: it only watches.
     pub async fn closed(&self) -> Error {
         self.shared.wait(Topic::State, |channel, _| channel.ended()).await
-    }
-
-    pub(super) async fn request<R: Request>(
-        &self,
-        method: Method<'static>,
-        queue: Option<QueueName>,
-    ) -> Result<R::Reply> {
-        let reply = self.shared.request(method, queue).await?;
-        R::reply_from(reply.method)
-            .ok_or_else(|| Error::protocol("the reply is of another request"))
     }
 }
 

@@ -103,7 +103,7 @@ impl Connection {
         verdict.inspect_err(|late| _ = shared.update(|engine| engine.link_lost(late)))?
     }
 
-    fn shared(&self) -> &Arc<Shared> {
+    pub(super) fn shared(&self) -> &Arc<Shared> {
         &self.0.0
     }
 }

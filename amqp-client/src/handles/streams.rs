@@ -4,6 +4,7 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
+use amqp_protocol::OwnedCommand;
 use futures_core::Stream;
 
 use crate::engine::{ConnectionEvent, Receiver};
@@ -53,12 +54,38 @@ impl Stream for Returns {
     type Item = Result<Message>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let lagged = |count| {
-            Error::new(
-                ErrorKind::Lagged,
-                format!("{count} returned messages were not read in time"),
-            )
-        };
+        let lagged = |count| lagged(count, "returned messages");
         self.0.poll(cx).map(|next| next.map(|message| message.map_err(lagged)))
     }
+}
+
+/// A stream of the methods, added by an extension of the spec, that the broker sends unasked. It
+/// lasts across reconnects, and ends with its channel or connection. Answer a request among them
+/// with `send`.
+///
+/// The first stream also gets up to 16 that came before it. Each holds 1,024. For any others it
+/// yields one [`Lagged`](ErrorKind::Lagged) error with their number, and goes on. So it does after
+/// the error for content that is too large or cannot be read.
+#[derive(Debug)]
+pub struct Notices(pub(super) Receiver<Result<OwnedCommand>>);
+
+impl Notices {
+    /// Waits for the next method, with its content if it has any.
+    ///
+    /// Cancel-safe: none is lost if the future is dropped.
+    pub async fn next(&mut self) -> Option<Result<OwnedCommand>> {
+        poll_fn(|cx| Pin::new(&mut *self).poll_next(cx)).await
+    }
+}
+
+impl Stream for Notices {
+    type Item = Result<OwnedCommand>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.poll(cx).map(|next| next.map(|it| it.map_err(|count| lagged(count, "notices"))?))
+    }
+}
+
+fn lagged(count: u64, what: &str) -> Error {
+    Error::new(ErrorKind::Lagged, format!("{count} {what} were not read in time"))
 }

@@ -9,9 +9,9 @@ use amqp_protocol::{
 };
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::Session;
+use super::{Session, frame_log};
 use crate::config::{Config, Credentials, Host, Sasl, Stream};
-use crate::engine::{ServerInfo, refusal};
+use crate::engine::{MAX_EARLY_NOTICES, ServerInfo, is_notice, refusal};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Used when neither side sets a limit, since a frame is held in memory whole.
@@ -20,6 +20,8 @@ const LARGEST_FRAME_MAX: u32 = 8 << 20;
 struct Peer {
     stream: Stream,
     unread: Vec<u8>,
+    /// Frames that the engine is to read first.
+    notices: Vec<Vec<u8>>,
 }
 
 pub(super) async fn run(
@@ -28,7 +30,7 @@ pub(super) async fn run(
     config: &Config,
     credentials: &Credentials,
 ) -> Result<Session> {
-    let mut peer = Peer { stream, unread: Vec::new() };
+    let mut peer = Peer { stream, unread: Vec::new(), notices: Vec::new() };
     let hint = |_error: &io::Error| {
         #[cfg(feature = "tls")]
         if let Some(settings) = &config.tls {
@@ -70,7 +72,7 @@ pub(super) async fn run(
     };
     Ok(Session {
         stream: peer.stream,
-        unread: peer.unread,
+        unread: [peer.notices.concat(), peer.unread].concat(),
         info,
         credentials_lifetime: credentials.lifetime,
     })
@@ -178,6 +180,7 @@ impl Peer {
     async fn send(&mut self, method: &impl AnyMethod) -> Result<()> {
         let mut frame = Vec::new();
         Encoder::new(0).method(&mut frame, 0, method).map_err(Error::config)?;
+        frame_log::sent(&frame);
         self.write(&frame).await;
         Ok(())
     }
@@ -216,7 +219,13 @@ impl Peer {
                     return Err(Error::io(kind, what, &error).hint(kind, hint(&error)));
                 }
             };
-            self.unread.drain(..size);
+            let frame: Vec<u8> = self.unread.drain(..size).collect();
+            if method.as_ref().is_some_and(is_notice) {
+                self.notices.push(frame);
+                self.notices.truncate(MAX_EARLY_NOTICES);
+                continue;
+            }
+            frame_log::received(&frame);
             match method {
                 Some(Method::ConnectionClose(close)) => {
                     self.send(&connection::CloseOk).await?;

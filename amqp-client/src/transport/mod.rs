@@ -1,5 +1,6 @@
 //! From a list of hosts to a socket that has finished its handshake.
 
+pub(crate) mod frame_log;
 mod handshake;
 mod stagger;
 mod tcp;

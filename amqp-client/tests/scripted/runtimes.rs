@@ -74,8 +74,12 @@ impl Curious {
 }
 
 impl<S: tracing::Subscriber> Layer<S> for Curious {
-    fn on_event(&self, _: &tracing::Event<'_>, _: Context<'_, S>) {
-        self.ask();
+    fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
+        match *event.metadata().level() {
+            // How many frames there are is beside the point.
+            tracing::Level::TRACE => drop(self.0.get().map(Connection::status)),
+            _ => self.ask(),
+        }
     }
 }
 

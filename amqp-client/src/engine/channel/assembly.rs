@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use amqp_protocol::Method;
+use amqp_protocol::{AnyMethod, EncodedProperties, Method, OwnedCommand, OwnedContent};
 
 use super::{Channel, Link};
 use crate::engine::inbound::Header;
+use crate::engine::is_notice;
 use crate::error::{Error, ErrorKind, Result};
 
 /// A body's buffer may be this many times the bytes received, and never more than announced.
@@ -15,6 +16,16 @@ pub(in crate::engine) struct Content<'a> {
     pub properties: &'a [u8],
     pub body: Cow<'a, [u8]>,
     pub body_size: u64,
+}
+
+impl Content<'_> {
+    /// For an extension's method.
+    pub(super) fn into_owned(self, method: &Method<'_>, link: &Link) -> Result<OwnedContent> {
+        check_size(self.body_size, link)?;
+        let properties = EncodedProperties::new(method.info().id.class, self.properties);
+        let properties = properties.map_err(Error::protocol)?.into_owned();
+        Ok(OwnedContent { properties, body: self.body.into_owned() })
+    }
 }
 
 #[inline]
@@ -56,6 +67,9 @@ impl Channel {
         link: &mut Link,
     ) -> Result<()> {
         match &mut self.incoming {
+            Some(incoming) if incoming.method.info().id.class != header.class_id => {
+                Err(Error::protocol("a content header is not of its method's class"))
+            }
             Some(incoming) if incoming.header.is_none() => {
                 incoming.header = Some((header.properties.to_vec(), header.body_size));
                 incoming.missing = header.body_size;
@@ -90,8 +104,24 @@ impl Channel {
         match method {
             Method::BasicDeliver(deliver) => return self.on_delivery(&deliver, content, link),
             Method::BasicReturn(returned) => self.on_return(&returned, content, link),
-            reply => return self.on_reply(reply, Some(content), link),
+            other => return self.on_other_method(other, Some(content), link),
         }
+        Ok(())
+    }
+
+    /// A notice or a reply, now that it is whole.
+    pub(super) fn on_other_method(
+        &mut self,
+        method: Method<'static>,
+        content: Option<Content<'_>>,
+        link: &mut Link,
+    ) -> Result<()> {
+        if !is_notice(&method) {
+            return self.on_reply(method, content, link);
+        }
+        let content = content.map(|content| content.into_owned(&method, link)).transpose();
+        let notice = content.map(|content| OwnedCommand { method, content });
+        self.notices.send(notice, &mut link.effects);
         Ok(())
     }
 

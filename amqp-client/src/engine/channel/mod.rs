@@ -26,6 +26,7 @@ pub use settling::{SettleOutcome, Settlement};
 use state::{Demand, State};
 
 use super::broadcast::Sender;
+use super::notices::Notices;
 use super::{Key, Link};
 use crate::config::Retry;
 use crate::error::Error;
@@ -51,6 +52,7 @@ pub(crate) struct ChannelOptions {
 
 pub(crate) struct Channel {
     pub returns: Sender<Message>,
+    pub notices: Notices,
     pub accounts: accounts::Accounts,
     pub confirms: confirms::Confirms,
     key: Key,
@@ -78,6 +80,7 @@ impl Channel {
             Default::default();
         Self {
             returns,
+            notices: Notices::default(),
             accounts,
             confirms,
             key,

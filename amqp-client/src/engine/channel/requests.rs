@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 
-use amqp_protocol::{AnyMethod, Method, channel};
+use amqp_protocol::{AnyMethod, Method, OwnedContent, channel};
 
 use super::assembly::check_size;
 use super::settling::{DeliveryId, FETCHED};
@@ -22,12 +22,15 @@ const MAX_UNPROVEN_METHODS: usize = 10_000;
 pub(crate) struct Reply {
     pub method: Method<'static>,
     pub fetched: Option<(Message, DeliveryId)>,
+    /// Of an extension's reply.
+    pub content: Option<Box<OwnedContent>>,
 }
 
 pub(super) struct Request {
     pub method: Method<'static>,
     /// Filled in when the request goes out, as the queue may be renamed until then.
     queue: Option<QueueName>,
+    content: Option<Box<OwnedContent>>,
 }
 
 struct InFlight {
@@ -42,6 +45,8 @@ struct InFlight {
 #[derive(Default)]
 pub(super) struct Unproven {
     methods: Vec<Method<'static>>,
+    /// The size of their content.
+    bytes: usize,
     pub publishes: bool,
     pub settlements: bool,
 }
@@ -72,6 +77,10 @@ impl Requests {
 }
 
 impl Request {
+    fn new(method: impl Into<Method<'static>>) -> Self {
+        Self { method: method.into(), queue: None, content: None }
+    }
+
     #[inline]
     pub fn ends_transaction(&self) -> bool {
         matches!(self.method, Method::TxCommit(_) | Method::TxRollback(_))
@@ -105,7 +114,28 @@ impl Channel {
         queue: Option<QueueName>,
         link: &mut Link,
     ) -> u64 {
-        let (id, mut request) = (link.new_id(), Request { method, queue });
+        self.enqueue(Request { queue, ..Request::new(method) }, link)
+    }
+
+    /// As `add_request`, for an extension's method.
+    pub fn add_request_with_content(
+        &mut self,
+        method: Method<'static>,
+        content: Option<OwnedContent>,
+        link: &mut Link,
+    ) -> Result<u64> {
+        match &content {
+            Some(content) => check_size(content.body.len() as u64, link)?,
+            None if method.info().has_content => {
+                return Err(Error::invalid(format!("{} needs content", method.info().name)));
+            }
+            None => {}
+        }
+        Ok(self.enqueue(Request { content: content.map(Box::new), ..Request::new(method) }, link))
+    }
+
+    fn enqueue(&mut self, mut request: Request, link: &mut Link) -> u64 {
+        let id = link.new_id();
         request.fill_in_queue();
         match check_method(&mut request.method).and_then(|()| self.check_open()) {
             Ok(()) => drop(self.requests.queued.insert(id, request)),
@@ -145,7 +175,10 @@ impl Channel {
                 // If that was a timeout, the broker would ignore the acks and apply the rest.
                 _ if next.ends_transaction() && self.consumers.any_suspended() => false,
                 true => self.requests.is_idle(),
-                false => self.requests.unproven.methods.len() < MAX_UNPROVEN_METHODS,
+                false => {
+                    let Unproven { methods, bytes, .. } = &self.requests.unproven;
+                    methods.len() < MAX_UNPROVEN_METHODS && *bytes < link.config.write_buffer
+                }
             };
             let Some(request) = is_its_turn.then(|| self.requests.queued.remove(&id)).flatten()
             else {
@@ -162,8 +195,8 @@ impl Channel {
     }
 
     pub(super) fn send_own_request(&mut self, method: impl Into<Method<'static>>, link: &mut Link) {
-        let request = Request { method: method.into(), queue: None };
-        self.send_request(request, None, link).unwrap_or_else(|error| link.warn(error));
+        self.send_request(Request::new(method), None, link)
+            .unwrap_or_else(|error| link.warn(error));
     }
 
     fn send_request(
@@ -187,13 +220,25 @@ impl Channel {
             Method::TxRollback(_) => self.transaction.on_rollback_sent(),
             _ => {}
         }
-        link.try_send(number, &request.method)?;
+        let before = link.output.len();
+        match request.content.take() {
+            Some(content) => {
+                link.output.push_command(number, &request.method, &content)?;
+                self.requests.unproven.bytes += link.output.len() - before;
+                link.wake_driver();
+            }
+            None => link.try_send(number, &request.method)?,
+        }
         if request.method.expects_reply() {
             let before = mem::take(&mut self.requests.unproven);
             self.requests.in_flight.push_back(InFlight { request, caller, before });
         } else if let Some(id) = caller {
             self.requests.unproven.methods.push(request.method.clone());
-            self.answer(id, Ok(Reply { method: request.method, fetched: None }), link);
+            self.answer(
+                id,
+                Ok(Reply { method: request.method, fetched: None, content: None }),
+                link,
+            );
         }
         Ok(())
     }
@@ -212,12 +257,12 @@ impl Channel {
         let Some(InFlight { request, caller, before }) = self.requests.in_flight.pop_front() else {
             return Ok(());
         };
-        let mut fetched = Ok(None);
+        let (mut fetched, mut carried) = (Ok(None), Ok(None));
         match (&request.method, &method, content) {
             (Method::BasicQos(qos), ..) => self.prefetch.on_accepted(qos),
             (Method::TxCommit(_), ..) => fetched = self.transaction.on_committed().map(|()| None),
             (Method::TxRollback(_), ..) if self.requeue_rolled_back(number, link) => {
-                let request = Request { method: amqp_protocol::tx::Commit.into(), queue: None };
+                let request = Request::new(amqp_protocol::tx::Commit);
                 link.send(number, &request.method);
                 self.requests.in_flight.push_back(InFlight { request, caller, before });
                 return Ok(());
@@ -236,6 +281,9 @@ impl Channel {
                     self.release_for_user(delivery.tag, link);
                 }
             }
+            (.., Some(content)) => {
+                carried = content.into_owned(&method, link).map(Box::new).map(Some)
+            }
             _ => {}
         }
         if !self.options.is_scratch {
@@ -243,7 +291,9 @@ impl Channel {
             link.topology.observe(request.method, Some(&method));
         }
         if let Some(id) = caller {
-            self.answer(id, fetched.map(|fetched| Reply { method, fetched }), link);
+            let reply =
+                fetched.and_then(|fetched| Ok(Reply { method, fetched, content: carried? }));
+            self.answer(id, reply, link);
         }
         Ok(())
     }

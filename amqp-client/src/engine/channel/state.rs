@@ -308,6 +308,7 @@ impl Channel {
             self.turn_away_waiters(cause, link);
             link.live_channels -= usize::from(!self.options.is_scratch);
             self.returns.close(&mut link.effects);
+            self.notices.close(&mut link.effects);
             link.resuming().map(|pending| pending.remove(&self.key));
         }
     }
@@ -346,7 +347,7 @@ impl Channel {
             Method::BasicConsumeOk(ok) => self.on_consume_ok(&ok.consumer_tag, link),
             Method::BasicCancelOk(ok) => self.on_cancel_ok(&ok.consumer_tag, link),
             Method::BasicCancel(cancel) => self.on_broker_cancel(&cancel.consumer_tag, link),
-            reply => return self.on_reply(reply.clone().into_owned(), None, link),
+            other => return self.on_other_method(other.clone().into_owned(), None, link),
         }
         Ok(())
     }

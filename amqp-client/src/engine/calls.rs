@@ -1,0 +1,82 @@
+//! The user's own methods of the connection class, and their replies.
+
+use std::collections::BTreeMap;
+
+use amqp_protocol::{AnyMethod, Method, MethodInfo};
+
+use super::inbound::unexpected;
+use super::phase::Phase;
+use super::{CONNECTION, Link, Topic};
+use crate::error::{Error, Result};
+
+#[derive(Default)]
+pub(crate) struct Calls {
+    queued: BTreeMap<u64, Method<'static>>,
+    /// The request, and its caller unless that has left.
+    in_flight: Option<(&'static MethodInfo, Option<u64>)>,
+    replies: BTreeMap<u64, Result<Method<'static>>>,
+}
+
+impl Calls {
+    /// Returns the id to wait for. A method that has no reply is its own, once it is sent.
+    pub fn add(&mut self, method: Method<'static>, link: &mut Link) -> Result<u64> {
+        link.check_open()?;
+        let id = link.new_id();
+        self.queued.insert(id, method);
+        link.wake_driver();
+        Ok(id)
+    }
+
+    pub fn take_reply(&mut self, id: u64) -> Option<Result<Method<'static>>> {
+        self.replies.remove(&id)
+    }
+
+    pub fn withdraw(&mut self, id: u64) {
+        self.queued.remove(&id);
+        self.replies.remove(&id);
+        self.in_flight.iter_mut().for_each(|(_, caller)| _ = caller.take_if(|it| *it == id));
+    }
+
+    /// Only when the driver is about to write, so that none pile up behind a peer that reads nothing.
+    #[inline]
+    pub(super) fn before_write(&mut self, link: &mut Link) {
+        while let Some(next) = self.queued.first_entry()
+            && self.in_flight.is_none()
+            && matches!(link.phase, Phase::Up | Phase::Resuming(..))
+            && link.hang_up.is_none()
+        {
+            let (id, method) = next.remove_entry();
+            match link.try_send(0, &method) {
+                Ok(()) if method.expects_reply() => {
+                    self.in_flight = Some((method.info(), Some(id)))
+                }
+                sent => self.answer(id, sent.map(|()| method), link),
+            }
+        }
+    }
+
+    pub(super) fn on_reply(&mut self, reply: &Method<'_>, link: &mut Link) -> Result<()> {
+        let asked = self.in_flight.take_if(|(asked, _)| asked.replies.contains(&reply.info().id));
+        if let (_, Some(id)) = asked.ok_or_else(|| unexpected(reply, 0))? {
+            self.answer(id, Ok(reply.clone().into_owned()), link);
+        }
+        Ok(())
+    }
+
+    pub(super) fn fail_in_flight(&mut self, cause: &Error, link: &mut Link) {
+        if let Some((_, Some(id))) = self.in_flight.take() {
+            self.answer(id, Err(cause.clone()), link);
+        }
+    }
+
+    pub(super) fn fail_queued(&mut self, cause: &Error, link: &mut Link) {
+        for id in std::mem::take(&mut self.queued).into_keys() {
+            self.answer(id, Err(cause.clone()), link);
+        }
+    }
+
+    fn answer(&mut self, id: u64, reply: Result<Method<'static>>, link: &mut Link) {
+        self.replies.insert(id, reply);
+        link.wake(CONNECTION, Topic::Id(id));
+    }
+}
