@@ -154,7 +154,7 @@ impl Session {
             }
             Method::BasicQos(qos) => {
                 self.prefetch = qos.prefetch_count.into();
-                basic::QosOk.into()
+                basic::QosOk::default().into()
             }
             Method::BasicConsume(basic::Consume { queue, consumer_tag, .. }) => {
                 let (sample, total) =

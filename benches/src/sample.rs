@@ -59,6 +59,7 @@ impl Sample {
                 redelivered: false,
                 exchange,
                 routing_key,
+                ..Default::default()
             },
         )
     }

@@ -104,7 +104,7 @@ impl Engine {
         let (is_closed, link) = (self.link.closing == Closing::Sent, &mut self.link);
         match method {
             Method::ConnectionClose(close) => {
-                link.send(0, &connection::CloseOk);
+                link.send(0, &connection::CloseOk::default());
                 // If both closed at once, all was flushed, and nothing reuses this socket.
                 link.hang_up = Some(if is_closed { closed("connection") } else { refusal(close) });
             }

@@ -128,7 +128,11 @@ impl Engine {
     pub fn update_secret(&mut self, secret: &str) -> Result<()> {
         if self.link.check_open().is_ok() && !std::mem::replace(&mut self.link.renewing, true) {
             let reason = "the credentials were renewed".into();
-            let update = connection::UpdateSecret { new_secret: secret.into(), reason };
+            let update = connection::UpdateSecret {
+                new_secret: secret.into(),
+                reason,
+                ..Default::default()
+            };
             self.link.try_send(0, &update).inspect_err(|_| self.link.renewing = false)?;
         }
         Ok(())

@@ -313,6 +313,6 @@ fn exclusive_trial(queue: String, id: u64) -> [Method<'static>; 3] {
         basic::Qos { prefetch_count: 1, ..Default::default() }.into(),
         basic::Consume { queue, consumer_tag, exclusive, no_wait, arguments, ..Default::default() }
             .into(),
-        basic::Cancel { consumer_tag: tag(), no_wait }.into(),
+        basic::Cancel { consumer_tag: tag(), no_wait, ..Default::default() }.into(),
     ]
 }

@@ -66,7 +66,7 @@ impl<M> Channel<M> {
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn recover(&self) -> Result<()> {
-        self.call(basic::Recover { requeue: true }).await.map(drop)
+        self.call(basic::Recover { requeue: true, ..Default::default() }).await.map(drop)
     }
 
     /// A stream of the mandatory messages that come back from now on.

@@ -191,7 +191,7 @@ impl TxChannel {
     pub async fn commit(&self) -> Result<()> {
         let (account, start, _waiting) = self.wait_on_account();
         let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());
-        let outcome = self.end_transaction(tx::Commit.into()).await;
+        let outcome = self.end_transaction(tx::Commit::default().into()).await;
         let earlier = self.shared.with(|channel, _| channel.accounts.report(account, start));
         let outcome = outcome.and(earlier.map_err(|(lost, _)| match lost.kind() {
             kind if was_empty || kind == ErrorKind::OutcomeUnknown => lost,
@@ -209,7 +209,7 @@ impl TxChannel {
     pub async fn rollback(&self) -> Result<()> {
         let (account, start, _waiting) = self.wait_on_account();
         // Even one that fails has discarded the transaction.
-        let outcome = self.end_transaction(tx::Rollback.into()).await;
+        let outcome = self.end_transaction(tx::Rollback::default().into()).await;
         self.shared.with(|channel, _| _ = channel.accounts.report(account, start));
         outcome
     }

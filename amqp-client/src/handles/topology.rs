@@ -37,9 +37,14 @@ impl<M> Channel<M> {
     ///
     /// Cancel-safe: it happens in full or not at all.
     pub async fn delete_exchange_if_unused(&self, name: &str) -> Result<()> {
-        self.call(exchange::Delete { exchange: name.into(), if_unused: true, no_wait: false })
-            .await
-            .map(drop)
+        self.call(exchange::Delete {
+            exchange: name.into(),
+            if_unused: true,
+            no_wait: false,
+            ..Default::default()
+        })
+        .await
+        .map(drop)
     }
 
     /// Routes the matching messages of `source` into `destination`.
@@ -53,9 +58,16 @@ impl<M> Channel<M> {
     ) -> Result<()> {
         let Binding { key: routing_key, arguments } = binding.into();
         let (destination, source) = (destination.into(), source.into());
-        self.call(exchange::Bind { destination, source, routing_key, no_wait: false, arguments })
-            .await
-            .map(drop)
+        self.call(exchange::Bind {
+            destination,
+            source,
+            routing_key,
+            no_wait: false,
+            arguments,
+            ..Default::default()
+        })
+        .await
+        .map(drop)
     }
 
     /// Undoes [`bind_exchange`](Self::bind_exchange).
@@ -69,9 +81,16 @@ impl<M> Channel<M> {
     ) -> Result<()> {
         let Binding { key: routing_key, arguments } = binding.into();
         let (destination, source) = (destination.into(), source.into());
-        self.call(exchange::Unbind { destination, source, routing_key, no_wait: false, arguments })
-            .await
-            .map(drop)
+        self.call(exchange::Unbind {
+            destination,
+            source,
+            routing_key,
+            no_wait: false,
+            arguments,
+            ..Default::default()
+        })
+        .await
+        .map(drop)
     }
 
     /// Creates a queue, or checks that it exists with the same settings.

@@ -17,6 +17,14 @@ use crate::error::{Error, ErrorKind, Result};
 /// Used when neither side sets a limit, since a frame is held in memory whole.
 const LARGEST_FRAME_MAX: u32 = 8 << 20;
 
+/// Zero means no limit, or no heartbeats.
+#[derive(Clone, Copy)]
+struct Tuning {
+    channel_max: u16,
+    frame_max: u32,
+    heartbeat: u16,
+}
+
 struct Peer {
     stream: Stream,
     unread: Vec<u8>,
@@ -44,10 +52,12 @@ pub(super) async fn run(
         other => return Err(unexpected(&other)),
     };
     let offer = log_in(&mut peer, &start, config, credentials).await?;
-    let agreed = tune(&offer, config)?;
-    peer.send(&agreed).await?;
-    peer.send(&connection::Open { virtual_host: (&config.vhost).into() }).await?;
-    let hint = match agreed.frame_max {
+    let Tuning { channel_max, frame_max, heartbeat } = tune(offer, config)?;
+    peer.send(&connection::TuneOk { channel_max, frame_max, heartbeat, ..Default::default() })
+        .await?;
+    peer.send(&connection::Open { virtual_host: (&config.vhost).into(), ..Default::default() })
+        .await?;
+    let hint = match frame_max {
         1..8192 => "RabbitMQ 4.1 and later need a frame_max of 8192 or more",
         _ => "the login was accepted, so the link or the broker failed",
     };
@@ -66,9 +76,9 @@ pub(super) async fn run(
     let info = ServerInfo {
         host: host.clone(),
         properties: start.server_properties,
-        channel_max: agreed.channel_max,
-        frame_max: agreed.frame_max,
-        heartbeat: (agreed.heartbeat > 0).then(|| Duration::from_secs(agreed.heartbeat.into())),
+        channel_max,
+        frame_max,
+        heartbeat: (heartbeat > 0).then(|| Duration::from_secs(heartbeat.into())),
     };
     Ok(Session {
         stream: peer.stream,
@@ -83,7 +93,7 @@ async fn log_in(
     start: &connection::Start<'_>,
     config: &Config,
     credentials: &Credentials,
-) -> Result<connection::Tune> {
+) -> Result<Tuning> {
     let is_offered =
         |name: &str| start.mechanisms.split(|&b| b == b' ').any(|offer| offer == name.as_bytes());
     let Some(mut sasl) =
@@ -108,6 +118,7 @@ async fn log_in(
         mechanism,
         response,
         locale,
+        ..Default::default()
     })
     .await?;
     loop {
@@ -115,10 +126,15 @@ async fn log_in(
             .read(|_| "the login may be wrong, or too large for the broker's first frame")
             .await
         {
-            Ok(Method::ConnectionTune(offer)) => return Ok(offer),
+            Ok(Method::ConnectionTune(connection::Tune {
+                channel_max,
+                frame_max,
+                heartbeat,
+                ..
+            })) => return Ok(Tuning { channel_max, frame_max, heartbeat }),
             Ok(Method::ConnectionSecure(secure)) => {
                 let response = respond(&mut *sasl, Some(&secure.challenge))?.into();
-                peer.send(&connection::SecureOk { response }).await?;
+                peer.send(&connection::SecureOk { response, ..Default::default() }).await?;
             }
             Ok(other) => return Err(unexpected(&other)),
             Err(error) if error.code() == Some(ReplyCode::ACCESS_REFUSED) => {
@@ -155,8 +171,7 @@ fn client_properties(config: &Config) -> FieldTable<'static> {
         .with("capabilities", capabilities.into_iter().fold(own, |all, name| all.with(name, true)))
 }
 
-fn tune(offer: &connection::Tune, config: &Config) -> Result<connection::TuneOk> {
-    /// Zero means no limit.
+fn tune(offer: Tuning, config: &Config) -> Result<Tuning> {
     fn lowest<N: Ord + Default + Copy>(offer: N, wish: N, ceiling: N) -> N {
         [offer, wish].into_iter().filter(|&limit| limit != N::default()).fold(ceiling, N::min)
     }
@@ -169,7 +184,7 @@ fn tune(offer: &connection::Tune, config: &Config) -> Result<connection::TuneOk>
     let seconds = |interval: Duration| {
         interval.as_nanos().div_ceil(1_000_000_000).try_into().unwrap_or(u16::MAX)
     };
-    Ok(connection::TuneOk {
+    Ok(Tuning {
         channel_max: lowest(offer.channel_max, config.channel_max, u16::MAX),
         frame_max: lowest(offer.frame_max, config.frame_max, LARGEST_FRAME_MAX),
         heartbeat: config.heartbeat.map_or(offer.heartbeat, seconds),
@@ -228,7 +243,7 @@ impl Peer {
             frame_log::received(&frame);
             match method {
                 Some(Method::ConnectionClose(close)) => {
-                    self.send(&connection::CloseOk).await?;
+                    self.send(&connection::CloseOk::default()).await?;
                     return Err(refusal(&close));
                 }
                 Some(method) => return Ok(method),

@@ -17,7 +17,10 @@ async fn a_protocol_violation_ends_the_link_and_is_named() {
         (frame(0, connection::CloseOk), "unexpected connection.close-ok on channel 0"),
         (delivery(1, "c", 1, b""), "delivery tag 1 is out of order"),
         (message[method_size..].to_vec(), "a method was due"),
-        ([&message[..method_size], &frame(1, basic::QosOk)].concat(), "a content header"),
+        (
+            [&message[..method_size], &frame(1, basic::QosOk::default())].concat(),
+            "a content header",
+        ),
         (b"garbage!".to_vec(), "unknown frame type"),
     ] {
         let (channel, _consumer, mut peer) = consuming(1).await;

@@ -378,7 +378,7 @@ async fn a_consumer_waits_out_an_unavailable_or_occupied_queue_after_a_long_outa
         if occupied {
             peer.send(1, queue::DeclareOk { consumer_count: 1, ..Default::default() }).await;
             peer.expect("basic.qos").await;
-            peer.send(1, basic::QosOk).await;
+            peer.send(1, basic::QosOk::default()).await;
             peer.expect("basic.consume").await;
             peer.send(1, refusal(403, "in exclusive use", basic::Consume::INFO.id)).await;
         } else {

@@ -49,7 +49,10 @@ from_json! {
 
 macro_rules! build {
     ($fields:ident, $($path:ident)::+ { $($field:ident)* }) => {
-        $($path)::+ { $($field: FromJson::from_json(&$fields[stringify!($field).trim_start_matches("r#")])),* }
+        $($path)::+ {
+            $($field: FromJson::from_json(&$fields[stringify!($field).trim_start_matches("r#")]),)*
+            ..Default::default()
+        }
     };
 }
 
@@ -97,11 +100,17 @@ fn method(name: &str, fields: &Value) -> Method<'static> {
             GetOk { delivery_tag redelivered exchange routing_key message_count }
             Ack { delivery_tag multiple } Reject { delivery_tag requeue }
             Nack { delivery_tag multiple requeue }
-            RecoverAsync { requeue } Recover { requeue } RecoverOk {};
+            Recover { requeue } RecoverOk {};
         confirm: Select { no_wait } SelectOk {};
         tx: Select {} SelectOk {} Commit {} CommitOk {} Rollback {} RollbackOk {};
     }
-    panic!("no method is named {name}")
+    // Not by its type, since a spec may drop this deprecated method.
+    assert!(name.eq_ignore_ascii_case("basic.recoverasync"), "no method is named {name}");
+    let bytes =
+        [1, 0, 0, 0, 0, 0, 5, 0, 60, 0, 100, bool::from_json(&fields["requeue"]).into(), 0xce];
+    let Frame::Method { method, .. } = frames(&bytes).remove(0) else { unreachable!() };
+    assert_eq!(method.info().name, "basic.recover-async");
+    method.into_owned()
 }
 
 #[test]

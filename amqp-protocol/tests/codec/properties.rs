@@ -41,6 +41,7 @@ fn random_messages_round_trip() {
             redelivered: rng.bool(),
             exchange: bytes(rng).into(),
             routing_key: bytes(rng).into(),
+            ..Default::default()
         };
         let properties = basic::Properties {
             headers: Some(entries.iter().cloned().collect()),

@@ -27,6 +27,7 @@ fn consumed(
         redelivered: delivery_tag == 2,
         exchange: "".into(),
         routing_key: queue.into(),
+        ..Default::default()
     };
     [
         bare(basic::ConsumeOk { consumer_tag: tag.into() }),
@@ -88,7 +89,7 @@ fn expected() -> Vec<Received> {
         bare(connection::OpenOk),
         bare(channel::OpenOk),
         bare(confirm::SelectOk),
-        bare(basic::QosOk),
+        bare(basic::QosOk::default()),
     ]);
     all.extend(
         [dead, stream, work]

@@ -151,7 +151,7 @@ impl Channel {
     /// stands, since later ones no longer find it.
     #[inline]
     pub(in crate::engine) fn on_confirm(&mut self, method: &Method<'_>, link: &mut Link) -> bool {
-        let (tag, multiple, answer) = match *method {
+        let (tag, multiple, answer) = match method {
             _ if !self.expects_a_method() => return false,
             Method::BasicAck(ack) => (ack.delivery_tag, ack.multiple, Ok(())),
             Method::BasicNack(nack) => {

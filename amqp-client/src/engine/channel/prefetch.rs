@@ -2,7 +2,7 @@
 //!
 //! On RabbitMQ, setting the first clears the second, so that has to be set again each time.
 
-use amqp_protocol::basic;
+use amqp_protocol::{Method, basic};
 
 use crate::engine::Link;
 
@@ -36,14 +36,20 @@ impl Prefetch {
     }
 
     /// The request that puts the global limit back, if it is not in force.
-    pub fn restore_global(&self, link: &Link) -> Option<basic::Qos> {
+    pub fn restore_global(&self, link: &Link) -> Option<Method<'static>> {
         let is_due = self.global > 0 && !self.global_in_force && link.dialect.has_global_prefetch();
-        is_due.then_some(basic::Qos { prefetch_size: 0, prefetch_count: self.global, global: true })
+        let qos = basic::Qos { prefetch_count: self.global, global: true, ..Default::default() };
+        is_due.then(|| qos.into())
     }
 
     /// The next request to make before starting a consumer with this prefetch. A replicated queue
     /// cannot be consumed under a global limit, so for those it is lifted meanwhile.
-    pub fn before_consume(&self, wanted: u16, replicated: bool, link: &Link) -> Option<basic::Qos> {
+    pub fn before_consume(
+        &self,
+        wanted: u16,
+        replicated: bool,
+        link: &Link,
+    ) -> Option<Method<'static>> {
         let exceeds_global = |limit| self.global > 0 && (limit == 0 || limit >= self.global);
         // After a failover to a broker with no global limit, this is the nearest thing to it.
         let capped = !link.dialect.has_global_prefetch() && exceeds_global(wanted);
@@ -57,7 +63,7 @@ impl Prefetch {
         if is_set {
             self.restore_global(link).filter(|_| !replicated)
         } else {
-            Some(basic::Qos { prefetch_count, ..Default::default() })
+            Some(basic::Qos { prefetch_count, ..Default::default() }.into())
         }
     }
 }

@@ -271,8 +271,10 @@ pub(super) fn write(
     let (body, mandatory) = (message.body(), message.is_mandatory());
     super::assembly::check_size(body.len() as u64, link)?;
     let (exchange, routing_key) = (exchange.into(), routing_key.into());
-    let (publish, output) =
-        (basic::Publish { exchange, routing_key, mandatory, immediate: false }, &mut link.output);
+    let (publish, output) = (
+        basic::Publish { exchange, routing_key, mandatory, immediate: false, ..Default::default() },
+        &mut link.output,
+    );
     match message.stored_properties() {
         Stored::None => output.push_message(number, &publish, &*NO_PROPERTIES, body)?,
         Stored::Received(properties) => output.push_message(number, &publish, &properties, body)?,

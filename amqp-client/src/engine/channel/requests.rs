@@ -190,7 +190,7 @@ impl Channel {
         }
         if self.requests.is_idle() && !self.requests.unproven.methods.is_empty() {
             // Any reply will do, and this request changes nothing.
-            self.send_own_request(channel::Flow { active: true }, link);
+            self.send_own_request(channel::Flow { active: true, ..Default::default() }, link);
         }
     }
 
@@ -262,7 +262,7 @@ impl Channel {
             (Method::BasicQos(qos), ..) => self.prefetch.on_accepted(qos),
             (Method::TxCommit(_), ..) => fetched = self.transaction.on_committed().map(|()| None),
             (Method::TxRollback(_), ..) if self.requeue_rolled_back(number, link) => {
-                let request = Request::new(amqp_protocol::tx::Commit);
+                let request = Request::new(amqp_protocol::tx::Commit::default());
                 link.send(number, &request.method);
                 self.requests.in_flight.push_back(InFlight { request, caller, before });
                 return Ok(());

@@ -263,10 +263,13 @@ pub(super) fn send_settlement(
 ) {
     let requeue = how.puts_back();
     match how {
-        Settlement::Ack => link.send(number, &basic::Ack { delivery_tag, multiple }),
-        Settlement::Requeue | Settlement::Reject if !multiple => {
-            link.send(number, &basic::Reject { delivery_tag, requeue });
+        Settlement::Ack => {
+            link.send(number, &basic::Ack { delivery_tag, multiple, ..Default::default() })
         }
-        _ => link.send(number, &basic::Nack { delivery_tag, multiple, requeue }),
+        Settlement::Requeue | Settlement::Reject if !multiple => {
+            link.send(number, &basic::Reject { delivery_tag, requeue, ..Default::default() });
+        }
+        _ => link
+            .send(number, &basic::Nack { delivery_tag, multiple, requeue, ..Default::default() }),
     }
 }

@@ -140,7 +140,7 @@ impl Channel {
         } else if is_spare {
             let number = link.numbers.insert(self.key) as u16 + 1;
             self.state = State::Opening(number);
-            link.send(number, &channel::Open);
+            link.send(number, &channel::Open::default());
         } else {
             if self.retry.has_run_out(&link.config.recovery, link.now) {
                 link.resuming().map(|pending| pending.remove(&self.key));
@@ -198,9 +198,9 @@ impl Channel {
             }
             if is_undoing {
                 self.transaction.settled.clear();
-                self.send_own_request(tx::Rollback, link);
+                self.send_own_request(tx::Rollback::default(), link);
             }
-            self.send_own_request(basic::Recover { requeue: true }, link);
+            self.send_own_request(basic::Recover { requeue: true, ..Default::default() }, link);
             return false;
         }
         let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
@@ -233,7 +233,7 @@ impl Channel {
                 match self.options.mode {
                     Mode::Plain => {}
                     Mode::Confirms => self.send_own_request(confirm::Select::default(), link),
-                    Mode::Transactions => self.send_own_request(tx::Select, link),
+                    Mode::Transactions => self.send_own_request(tx::Select::default(), link),
                 }
             }
             (&State::Closing(number), Method::ChannelCloseOk(_)) => {
@@ -259,11 +259,11 @@ impl Channel {
         match self.state {
             // The number is ours until our own close is answered too.
             State::Closing(number) => {
-                link.send(number, &channel::CloseOk);
+                link.send(number, &channel::CloseOk::default());
                 return self.fail_requests(&cause, link);
             }
             State::Opening(number) | State::Preparing(number) | State::Ready(number) => {
-                link.send(number, &channel::CloseOk);
+                link.send(number, &channel::CloseOk::default());
                 link.numbers.try_remove(usize::from(number) - 1);
             }
             State::Waiting | State::Ended(_) => return,
@@ -339,9 +339,9 @@ impl Channel {
             _ if self.incoming.is_some() || method.info().has_content => {
                 return self.begin_message(method);
             }
-            Method::ChannelFlow(channel::Flow { active }) => {
+            Method::ChannelFlow(channel::Flow { active, .. }) => {
                 self.publishers.paused = !active;
-                link.send(number, &channel::FlowOk { active: *active });
+                link.send(number, &channel::FlowOk { active: *active, ..Default::default() });
             }
             // These travel by way of the queue, so they can overtake or trail other replies.
             Method::BasicConsumeOk(ok) => self.on_consume_ok(&ok.consumer_tag, link),

@@ -153,7 +153,7 @@ impl Channel {
         if is_due && self.requests.is_idle() {
             // What was settled since belongs to the next transaction.
             let has_work = self.has_unsent_removals();
-            self.send_own_request(tx::Rollback, link);
+            self.send_own_request(tx::Rollback::default(), link);
             self.transaction.state = if has_work { State::Open } else { State::Empty };
         }
         is_due
@@ -167,10 +167,10 @@ impl Channel {
         }
         match &self.transaction.state {
             State::Open | State::Discarded => return false,
-            State::Empty => self.send_own_request(tx::Commit, link),
+            State::Empty => self.send_own_request(tx::Commit::default(), link),
             State::Broken(cause) => {
                 let broken = State::Broken(cause.clone());
-                self.send_own_request(tx::Rollback, link);
+                self.send_own_request(tx::Rollback::default(), link);
                 let settled = self.transaction.settled.iter_mut();
                 let removals = settled.filter(|(_, how)| !how.puts_back());
                 removals.for_each(|(_, how)| *how = Settlement::Release);

@@ -61,18 +61,18 @@ impl Model {
                 "second 'channel.open' seen",
             )?;
             connection.channels.insert(at.1, Channel::default());
-            self.send(at, channel::OpenOk);
+            self.send(at, channel::OpenOk::default());
             return Ok(());
         }
         let wants_reply = method.expects_reply();
         let reply = match (self.channel(at)?.closing, method, content) {
-            (true, Method::ChannelClose(_), _) => Some(channel::CloseOk.into()),
+            (true, Method::ChannelClose(_), _) => Some(channel::CloseOk::default().into()),
             (_, Method::ChannelClose(_) | Method::ChannelCloseOk(_), _) => {
                 self.release_channel(at);
                 self.connections
                     .get_mut(&at.0)
                     .and_then(|connection| connection.channels.remove(&at.1));
-                Some(channel::CloseOk.into())
+                Some(channel::CloseOk::default().into())
             }
             (true, ..) => None,
             (_, Method::BasicPublish(publish), Some(content)) => {
@@ -90,45 +90,46 @@ impl Model {
         let queue = |name| Target::Queue(name_of(name));
         let exchange = |name| Target::Exchange(name_of(name));
         Ok(Some(match &method {
-            Method::ChannelFlow(channel::Flow { active: true }) => {
-                channel::FlowOk { active: true }.into()
+            Method::ChannelFlow(channel::Flow { active: true, .. }) => {
+                channel::FlowOk { active: true, ..Default::default() }.into()
             }
             Method::ChannelFlow(_) => return refuse(ReplyCode::NOT_IMPLEMENTED, "active=false"),
             Method::ExchangeDeclare(m) => {
-                self.declare_exchange(m).map(|()| exchange::DeclareOk)?.into()
+                self.declare_exchange(m).map(|()| exchange::DeclareOk::default())?.into()
             }
             Method::ExchangeDelete(m) => {
-                self.delete_exchange(m).map(|()| exchange::DeleteOk)?.into()
+                self.delete_exchange(m).map(|()| exchange::DeleteOk::default())?.into()
             }
             Method::ExchangeBind(m) => {
                 self.bind(at, &m.source, exchange(&m.destination), &m.routing_key, &m.arguments)?;
-                exchange::BindOk.into()
+                exchange::BindOk::default().into()
             }
             Method::ExchangeUnbind(m) => {
                 self.unbind(at, &m.source, exchange(&m.destination), &m.routing_key, &m.arguments)?;
-                exchange::UnbindOk.into()
+                exchange::UnbindOk::default().into()
             }
             Method::QueueBind(m) => {
                 self.bind(at, &m.exchange, queue(&m.queue), &m.routing_key, &m.arguments)?;
-                queue::BindOk.into()
+                queue::BindOk::default().into()
             }
             Method::QueueUnbind(m) => {
                 self.unbind(at, &m.exchange, queue(&m.queue), &m.routing_key, &m.arguments)?;
-                queue::UnbindOk.into()
+                queue::UnbindOk::default().into()
             }
             Method::QueueDeclare(m) => self.declare_queue(at, m)?.into(),
-            Method::QueuePurge(m) => {
-                queue::PurgeOk { message_count: self.queue_for(at, &name_of(&m.queue))?.purge() }
-                    .into()
+            Method::QueuePurge(m) => queue::PurgeOk {
+                message_count: self.queue_for(at, &name_of(&m.queue))?.purge(),
+                ..Default::default()
             }
-            Method::QueueDelete(m) => self.delete_queue(at, m)?.into(),
+            .into(),
+            Method::QueueDelete(m) => self.delete_queue(at, m)?,
             Method::BasicQos(qos) if qos.prefetch_size != 0 => {
                 return refuse(ReplyCode::NOT_IMPLEMENTED, "prefetch_size!=0");
             }
             Method::BasicQos(qos) if qos.global => return not_modelled("global prefetch"),
             Method::BasicQos(qos) => {
                 self.channel(at)?.prefetch = qos.prefetch_count;
-                basic::QosOk.into()
+                basic::QosOk::default().into()
             }
             Method::BasicConsume(m) => self.consume(at, m)?.into(),
             Method::BasicCancel(m) => self.cancel(at, m)?.into(),
@@ -147,9 +148,10 @@ impl Model {
             Method::BasicRecover(m) if !m.requeue => {
                 return refuse(ReplyCode::NOT_IMPLEMENTED, "requeue=false");
             }
-            Method::BasicRecover(_) => {
-                self.put_all_back(at, Settlement::Release).map(|()| basic::RecoverOk)?.into()
-            }
+            Method::BasicRecover(_) => self
+                .put_all_back(at, Settlement::Release)
+                .map(|()| basic::RecoverOk::default())?
+                .into(),
             Method::ConfirmSelect(_) => {
                 let channel = self.channel(at)?;
                 require(
@@ -158,7 +160,7 @@ impl Model {
                     "cannot switch from tx to confirm mode",
                 )?;
                 channel.confirmed.get_or_insert(0);
-                confirm::SelectOk.into()
+                confirm::SelectOk::default().into()
             }
             Method::TxSelect(_) => {
                 let channel = self.channel(at)?;
@@ -168,10 +170,10 @@ impl Model {
                     "cannot switch from confirm to tx mode",
                 )?;
                 channel.transaction.get_or_insert_default();
-                tx::SelectOk.into()
+                tx::SelectOk::default().into()
             }
-            Method::TxCommit(_) => self.commit(at).map(|()| tx::CommitOk)?.into(),
-            Method::TxRollback(_) => self.roll_back(at).map(|()| tx::RollbackOk)?.into(),
+            Method::TxCommit(_) => self.commit(at).map(|()| tx::CommitOk::default())?.into(),
+            Method::TxRollback(_) => self.roll_back(at).map(|()| tx::RollbackOk::default())?.into(),
             other => return not_modelled(other.info().name),
         }))
     }

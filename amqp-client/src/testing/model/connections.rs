@@ -53,6 +53,7 @@ impl Model {
             server_properties: FieldTable::new().with("product", "amqp-client test broker"),
             mechanisms: "PLAIN AMQPLAIN ANONYMOUS".into(),
             locales: "en_US".into(),
+            ..Default::default()
         };
         self.send((id, 0), start);
     }
@@ -104,11 +105,14 @@ impl Model {
     }
 
     pub fn tell_blocked(&mut self, id: ConnectionId) {
-        self.send((id, 0), connection::Blocked { reason: "low on memory".into() });
+        self.send(
+            (id, 0),
+            connection::Blocked { reason: "low on memory".into(), ..Default::default() },
+        );
     }
 
     pub fn tell_unblocked(&mut self, id: ConnectionId) {
-        self.send((id, 0), connection::Unblocked);
+        self.send((id, 0), connection::Unblocked::default());
     }
 
     pub fn handle(&mut self, at: Address, command: Command<'_>) {
@@ -140,7 +144,12 @@ impl Model {
                     .to_vec();
                 self.send(
                     (id, 0),
-                    connection::Tune { channel_max: 2047, frame_max: 131_072, heartbeat: 0 },
+                    connection::Tune {
+                        channel_max: 2047,
+                        frame_max: 131_072,
+                        heartbeat: 0,
+                        ..Default::default()
+                    },
                 );
             }
             Method::ConnectionTuneOk(agreed) => {
@@ -149,7 +158,7 @@ impl Model {
                 state.encoder = Encoder::new(agreed.frame_max);
             }
             Method::ConnectionOpen(open) if open.virtual_host == "/" => {
-                self.send((id, 0), connection::OpenOk)
+                self.send((id, 0), connection::OpenOk::default())
             }
             Method::ConnectionOpen(_) => {
                 return refuse(
@@ -157,10 +166,12 @@ impl Model {
                     "the test broker does not model vhosts other than /",
                 );
             }
-            Method::ConnectionUpdateSecret(_) => self.send((id, 0), connection::UpdateSecretOk),
+            Method::ConnectionUpdateSecret(_) => {
+                self.send((id, 0), connection::UpdateSecretOk::default())
+            }
             Method::ConnectionClose(_) => {
                 self.end_connection(id);
-                self.send((id, 0), connection::CloseOk);
+                self.send((id, 0), connection::CloseOk::default());
             }
             other => {
                 return refuse(
@@ -181,10 +192,28 @@ impl Model {
         let (reply_code, reply_text) = (refusal.code, refusal.text.into());
         if refusal.ends_connection || at.1 == 0 {
             self.end_connection(at.0);
-            self.send((at.0, 0), connection::Close { reply_code, reply_text, class_id, method_id });
+            self.send(
+                (at.0, 0),
+                connection::Close {
+                    reply_code,
+                    reply_text,
+                    class_id,
+                    method_id,
+                    ..Default::default()
+                },
+            );
         } else {
             self.release_channel(at);
-            self.send(at, channel::Close { reply_code, reply_text, class_id, method_id });
+            self.send(
+                at,
+                channel::Close {
+                    reply_code,
+                    reply_text,
+                    class_id,
+                    method_id,
+                    ..Default::default()
+                },
+            );
         }
     }
 

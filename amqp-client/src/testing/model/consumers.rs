@@ -30,7 +30,7 @@ impl Model {
         } else {
             consume.consumer_tag.to_string_lossy().into()
         };
-        let reply = basic::ConsumeOk { consumer_tag: tag.clone().into() };
+        let reply = basic::ConsumeOk { consumer_tag: tag.clone().into(), ..Default::default() };
         let in_use = self
             .queues
             .values()
@@ -101,7 +101,10 @@ impl Model {
         self.remove_subscribers(|subscriber| {
             subscriber.at == at && cancel.consumer_tag == *subscriber.tag
         });
-        Ok(basic::CancelOk { consumer_tag: cancel.consumer_tag.clone().into_owned() })
+        Ok(basic::CancelOk {
+            consumer_tag: cancel.consumer_tag.clone().into_owned(),
+            ..Default::default()
+        })
     }
 
     pub(super) fn remove_subscribers(&mut self, doomed: impl Fn(&Subscriber) -> bool) {
@@ -152,6 +155,7 @@ impl Model {
                 redelivered,
                 exchange,
                 routing_key,
+                ..Default::default()
             },
             message,
         );
@@ -165,7 +169,7 @@ impl Model {
         let (name, now) = (name_of(&get.queue), self.now);
         let queue = self.queue_for(at, &name)?;
         queue.last_used = now;
-        let Some(entry) = queue.take() else { return Ok(Some(basic::GetEmpty.into())) };
+        let Some(entry) = queue.take() else { return Ok(Some(basic::GetEmpty::default().into())) };
         let ((message, redelivered), message_count) =
             (outgoing(queue, &entry), queue.ready.len() as u32);
         let (held, timeout) =
@@ -180,7 +184,14 @@ impl Model {
         }
         self.send_message(
             at,
-            basic::GetOk { delivery_tag, redelivered, exchange, routing_key, message_count },
+            basic::GetOk {
+                delivery_tag,
+                redelivered,
+                exchange,
+                routing_key,
+                message_count,
+                ..Default::default()
+            },
             &message,
         );
         Ok(None)

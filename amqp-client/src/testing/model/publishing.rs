@@ -76,7 +76,7 @@ impl Model {
             let nack_owed = self.nacks_owed > 0;
             self.nacks_owed -= u64::from(nack_owed);
             if !nack_owed && self.store(at, routed) {
-                self.send(at, basic::Ack { delivery_tag, multiple: false });
+                self.send(at, basic::Ack { delivery_tag, multiple: false, ..Default::default() });
             } else {
                 self.send(at, basic::Nack { delivery_tag, ..Default::default() });
             }
@@ -142,6 +142,7 @@ impl Model {
                 reply_text: "NO_ROUTE".into(),
                 exchange,
                 routing_key,
+                ..Default::default()
             };
             self.send_message(at, returned, &message);
         }

@@ -6,7 +6,7 @@ use super::publishing::REPLY_TO;
 use super::queue::{Entry, Envelope, Queue};
 use super::settings::Settings;
 use super::{Address, Model, Outcome, name_of, refuse, require};
-use crate::protocol::{basic, queue};
+use crate::protocol::{Method, basic, queue};
 use crate::{Message, Overflow, ReplyCode};
 
 fn locked<T>(name: &str) -> Outcome<T> {
@@ -36,6 +36,7 @@ impl Model {
                 queue: name.into(),
                 message_count: 0,
                 consumer_count: 1,
+                ..Default::default()
             });
         }
         if !declare.passive {
@@ -50,7 +51,12 @@ impl Model {
         queue.last_used = now;
         let (message_count, consumer_count) =
             (queue.ready.len() as u32, queue.subscribers.len() as u32);
-        Ok(queue::DeclareOk { queue: name.into(), message_count, consumer_count })
+        Ok(queue::DeclareOk {
+            queue: name.into(),
+            message_count,
+            consumer_count,
+            ..Default::default()
+        })
     }
 
     fn create_or_compare(
@@ -103,10 +109,10 @@ impl Model {
         &mut self,
         at: Address,
         delete: &queue::Delete<'_>,
-    ) -> Outcome<queue::DeleteOk> {
+    ) -> Outcome<Method<'static>> {
         let name = name_of(&delete.queue);
         if !self.queues.contains_key(&name) {
-            return Ok(queue::DeleteOk::default());
+            return Ok(queue::DeleteOk::default().into());
         }
         let queue = self.queue_for(at, &name)?;
         require(
@@ -127,7 +133,7 @@ impl Model {
         )?;
         let (id, message_count) = (queue.id, queue.ready.len() as u32);
         self.delete_queues_where(|queue| queue.id == id);
-        Ok(queue::DeleteOk { message_count })
+        Ok(queue::DeleteOk { message_count, ..Default::default() }.into())
     }
 
     pub(super) fn delete_queues_where(&mut self, doomed: impl Fn(&Queue) -> bool) {
@@ -139,7 +145,11 @@ impl Model {
             {
                 self.send(
                     subscriber.at,
-                    basic::Cancel { consumer_tag: subscriber.tag.into(), no_wait: true },
+                    basic::Cancel {
+                        consumer_tag: subscriber.tag.into(),
+                        no_wait: true,
+                        ..Default::default()
+                    },
                 );
             }
         }

@@ -134,7 +134,10 @@ impl Model {
                     subscriber.timed_out += 1;
                     if subscriber.timed_out == 1 {
                         let consumer_tag = subscriber.tag.clone().into();
-                        self.send(at, basic::Cancel { consumer_tag, no_wait: true });
+                        self.send(
+                            at,
+                            basic::Cancel { consumer_tag, no_wait: true, ..Default::default() },
+                        );
                     }
                 }
                 None if is_there => {

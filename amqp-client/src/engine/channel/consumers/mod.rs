@@ -179,7 +179,10 @@ impl Channel {
             // Settling first has a quorum queue store those before it answers.
             self.flush_settlements(link);
             let consumer_tag = self.consumers.all[&id].wire_tag.clone().into();
-            link.send(number, &basic::Cancel { consumer_tag, no_wait: false });
+            link.send(
+                number,
+                &basic::Cancel { consumer_tag, no_wait: false, ..Default::default() },
+            );
             cancelled.push(id);
         }
         // These do not wait for the answer: a timeout after the cancel would close the channel.
