@@ -2,10 +2,13 @@
 
 mod bad_specs;
 mod diff;
+mod edits;
 mod encodings;
+mod extensions;
 mod foreign_specs;
 mod output;
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use codegen::{Overlay, Spec};
@@ -31,9 +34,27 @@ fn overlay() -> Overlay {
 }
 
 fn our_spec() -> Spec {
-    overlay().read_spec(&root().join("spec/amqp0-9-1.xml")).unwrap()
+    spec_in(&root().join("spec"))
+}
+
+fn spec_in(folder: &Path) -> Spec {
+    overlay().read_extended_spec(&folder.join("amqp0-9-1.xml"), &folder.join("extensions")).unwrap()
 }
 
 fn parse(xml: impl AsRef<[u8]>) -> Spec {
     overlay().parse_spec(xml.as_ref()).unwrap()
+}
+
+/// Leaves out what is hidden, and what cargo and its fuzzer make.
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        let name = entry.file_name().into_string().unwrap();
+        match name.as_str() {
+            "target" | "corpus" => {}
+            _ if name.starts_with('.') => {}
+            _ if entry.path().is_dir() => copy(&entry.path(), &to.join(name)),
+            _ => fs::write(to.join(name), fs::read(entry.path()).unwrap()).unwrap(),
+        }
+    }
 }

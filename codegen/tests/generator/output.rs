@@ -4,7 +4,7 @@ use std::process::Command;
 
 use codegen::Change;
 
-use crate::{SMALL, our_spec, parse, root};
+use crate::{SMALL, copy, our_spec, parse, root};
 
 #[test]
 fn the_checked_in_code_is_current() {
@@ -14,8 +14,26 @@ fn the_checked_in_code_is_current() {
 }
 
 #[test]
-fn our_spec_is_complete() {
-    assert_eq!(our_spec().summary(), "7 classes, 64 methods, 14 properties, 25 constants");
+fn our_spec_has_all_that_the_client_needs() {
+    our_spec().check_for_protocol().unwrap();
+    our_spec().check_for_client().unwrap();
+}
+
+#[test]
+fn what_is_deprecated_says_so() {
+    let output =
+        codegen::emit(&parse(SMALL.replace(r#""buy" index"#, r#""buy" deprecated="1" index"#)));
+    assert_eq!(output.unwrap().0["classes/shop.rs"].matches("/// Deprecated").count(), 1);
+}
+
+#[test]
+fn only_a_reply_code_becomes_one() {
+    let constants = r#"<constant name="reply-timeout-ms" value="30000"/>
+        <constant name="reply-partial" value="206"/><domain"#;
+    let output = codegen::emit(&parse(SMALL.replace("<domain", constants))).unwrap().0;
+    assert!(output["constants.rs"].contains("pub const REPLY_TIMEOUT_MS: u32 = 30000;"));
+    assert!(!output["reply_code.rs"].contains("REPLY_TIMEOUT_MS"));
+    assert!(output["reply_code.rs"].contains("pub const REPLY_PARTIAL: Self = Self(206);"));
 }
 
 #[test]
@@ -48,7 +66,8 @@ fn a_new_class_compiles_round_trips_and_documents() {
     fs::copy(root().join("amqp-protocol/README.md"), package.join("README.md")).unwrap();
     fs::copy(root().join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
     let manifest = "[workspace]\n[package]\nname = 'amqp-protocol'\nedition = '2024'\n\
-        [dependencies]\nbytes = '1'\n[lints.rust]\nwarnings = 'deny'\nmissing_docs = 'deny'\n";
+        [dependencies]\nbytes = '1'\n[features]\nserde = []\nstd = []\ntokio-util = []\n\
+        [lints.rust]\nwarnings = 'deny'\nmissing_docs = 'deny'\n";
     fs::write(package.join("Cargo.toml"), manifest).unwrap();
     fs::create_dir(package.join("tests")).unwrap();
     fs::write(package.join("tests/new.rs"), include_str!("../fixtures/extra_class.rs")).unwrap();
@@ -72,15 +91,4 @@ fn a_new_class_compiles_round_trips_and_documents() {
     let page =
         fs::read_to_string(scratch.join("target/doc/amqp_protocol/match/index.html")).unwrap();
     assert!(page.contains("[Missing] &lt;script&gt; https://example.invalid"), "{page}");
-}
-
-fn copy(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in from.read_dir().unwrap().map(Result::unwrap) {
-        if entry.path().is_dir() {
-            copy(&entry.path(), &to.join(entry.file_name()));
-        } else {
-            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
-        }
-    }
 }
