@@ -5,17 +5,23 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use amqp_client::protocol::{Decimal, Timestamp};
 use amqp_client::*;
+use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 
+use crate::examples::example;
 use crate::support::broker::{Broker, in_time, put, rabbitmq_url, take};
 
 /// Starts a role of `pika_peer.py`.
 pub fn pika(role: &str, queue: &str) -> Child {
+    pika_at(&rabbitmq_url(), role, queue)
+}
+
+fn pika_at(url: &str, role: &str, queue: &str) -> Child {
     let python = std::env::var("AMQP_TEST_PYTHON")
         .expect("AMQP_TEST_PYTHON is not set: run `cargo xtask test`");
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/brokers/pika_peer.py");
     Command::new(python)
-        .args([script, &rabbitmq_url(), role, queue])
+        .args([script, url, role, queue])
         .stdin(Stdio::null())
         .kill_on_drop(true)
         .spawn()
@@ -75,4 +81,31 @@ async fn every_property_and_header_type_goes_both_ways() {
         (theirs.properties(), theirs.body()),
         (everything().properties(), everything().body())
     );
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ and pika: run `cargo xtask test`"]
+async fn the_example_proxy_stamps_and_logs_what_pika_sends() {
+    let (broker, url) = (Broker::rabbitmq(), rabbitmq_url());
+    let (channel, queue) = (broker.publisher().await, broker.queue("q", &[]).await);
+    let address = url.rsplit('@').next().unwrap().trim_start_matches("amqp://");
+    let address = address.split('/').next().unwrap();
+    let mut command = example("proxy", "", &["127.0.0.1:0", address]);
+    let mut proxy = command.stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(proxy.stdout.take().unwrap()).lines();
+    let first = in_time(lines.next_line()).await.unwrap().unwrap();
+    let proxied = url.replace(address, first.strip_prefix("listening on ").unwrap());
+
+    let status = in_time(pika_at(&proxied, "publish-and-get-large", &queue).wait()).await;
+    assert!(status.unwrap().success());
+    let stamped = everything().header("x-proxied", true);
+    let theirs = in_time(take(&channel, &queue, 1)).await.remove(0);
+    assert_eq!((theirs.properties(), theirs.body()), (stamped.properties(), stamped.body()));
+
+    let mut log = String::new();
+    while !log.contains("connection.close-ok") {
+        log += &(in_time(lines.next_line()).await.unwrap().unwrap() + "\n");
+    }
+    assert!(log.contains(&format!("Client: ch1 basic.publish routing_key={queue:?}")), "{log}");
+    assert!(log.contains("response=<hidden>") && log.contains("Broker: ch1 body"), "{log}");
 }

@@ -39,6 +39,13 @@ def check_and_publish(channel, queue):
     channel.basic_publish("", queue, BODY, pika.BasicProperties(headers=HEADERS, **PROPERTIES))
 
 
+def publish_and_get_large(channel, queue):
+    channel.confirm_delivery()
+    channel.basic_publish("", queue, BODY * 100000)
+    assert channel.basic_get(queue, auto_ack=True)[2] == BODY * 100000
+    channel.basic_publish("", queue, BODY, pika.BasicProperties(headers=HEADERS, **PROPERTIES))
+
+
 def answer_once(channel, queue):
     _, properties, body = next(channel.consume(queue, auto_ack=True))
     reply = pika.BasicProperties(correlation_id=properties.correlation_id)
