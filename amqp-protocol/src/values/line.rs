@@ -6,6 +6,8 @@ use super::{ByteStr, DeliveryMode, FieldArray, FieldTable, FieldValue, Timestamp
 use crate::generated::reply_code::ReplyCode;
 
 const MAX_LINE_CHARS: usize = 300;
+/// So that a large table leaves room for the fields behind it.
+const MAX_FIELD_CHARS: usize = 140;
 const MAX_STRING_BYTES: usize = 100;
 
 /// Writes a name and its fields, and ends in `...` if they are too long.
@@ -36,9 +38,17 @@ impl<'a, 'f> Line<'a, 'f> {
             self.result = self
                 .result
                 .and_then(|()| write!(self, " {name}="))
-                .and_then(|()| value.brief(&mut self));
+                .and_then(|()| self.field_value(value));
         }
         self
+    }
+
+    fn field_value(&mut self, value: &impl Brief) -> fmt::Result {
+        let kept = self.room.saturating_sub(MAX_FIELD_CHARS);
+        self.room -= kept;
+        let result = value.brief(self);
+        self.room += kept;
+        if self.is_cut { self.write_str("...") } else { result }
     }
 
     pub fn secret(mut self, name: &str) -> Self {

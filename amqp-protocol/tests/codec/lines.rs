@@ -29,8 +29,9 @@ fn no_value_makes_a_line_long_or_controls_the_terminal() {
     let declare =
         queue::Declare { queue: (&hostile).into(), arguments: wide.clone(), ..Default::default() };
     let mut lines = vec![wide.to_string(), deep.to_string(), declare.to_string()];
-    lines.push(basic::Properties::new().with_headers(wide).to_string());
     assert!(lines.iter().all(|line| line.ends_with("...")));
+    lines.push(basic::Properties::new().with_headers(wide).with_priority(1).to_string());
+    assert!(lines[3].ends_with("... priority=1"), "{}", lines[3]);
     lines.extend(frames(PIKA).iter().chain(&frames(RABBITMQ)).map(Frame::to_string));
     for line in lines {
         let is_unsafe = |c: char| c.is_control() || ['\u{202e}', '\u{2028}'].contains(&c);
