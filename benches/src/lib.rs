@@ -1,5 +1,6 @@
 //! What the benchmarks and the chaos run share.
 
+mod acks;
 pub mod minimal_peer;
 pub mod sample;
 

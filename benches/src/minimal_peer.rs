@@ -15,6 +15,7 @@ use amqp_protocol::{
 };
 use anyhow::{Context, Result, bail};
 
+use crate::acks::Acks;
 use crate::sample::Sample;
 
 const CHUNK: usize = 256 << 10;
@@ -49,7 +50,7 @@ struct Replay {
     tag_at: usize,
     total: u64,
     sent: u64,
-    acked: u64,
+    acked: Acks,
 }
 
 fn serve(mut socket: TcpStream) -> Result<()> {
@@ -122,8 +123,7 @@ impl Session {
     fn on_method(&mut self, channel: u16, method: Method<'_>) -> Result<()> {
         let reply: Method<'_> = match method {
             Method::BasicAck(ack) => {
-                self.replay.acked =
-                    if ack.multiple { ack.delivery_tag } else { self.replay.acked + 1 };
+                self.replay.acked.add(ack.delivery_tag, ack.multiple);
                 return Ok(());
             }
             Method::ConnectionStartOk(_) => {
@@ -143,8 +143,8 @@ impl Session {
             Method::TxSelect(_) => tx::SelectOk.into(),
             Method::TxRollback(_) => tx::RollbackOk.into(),
             Method::QueueDeclare(declare) => {
-                let arrived =
-                    self.publishing.iter().map(|(_, whole)| whole).sum::<u64>() + self.replay.acked;
+                let arrived = self.publishing.iter().map(|(_, whole)| whole).sum::<u64>()
+                    + self.replay.acked.count();
                 queue::DeclareOk {
                     queue: declare.queue,
                     message_count: arrived as u32,
@@ -167,7 +167,7 @@ impl Session {
                     tag_at,
                     total,
                     sent: 0,
-                    acked: 0,
+                    acked: Acks::default(),
                 };
                 basic::ConsumeOk { consumer_tag }.into()
             }
@@ -200,8 +200,8 @@ impl Replay {
             // One of the peers loses deliveries that come right behind consume-ok.
             thread::sleep(Duration::from_millis(5));
         }
-        while self.sent < self.total.min(self.acked + prefetch) {
-            let room = self.total.min(self.acked + prefetch) - self.sent;
+        while self.sent < self.total.min(self.acked.count() + prefetch) {
+            let room = self.total.min(self.acked.count() + prefetch) - self.sent;
             let length = self.frames.len().min((room as usize).saturating_mul(self.size));
             for delivery in self.frames[..length].chunks_mut(self.size) {
                 self.sent += 1;
