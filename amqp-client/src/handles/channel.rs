@@ -53,6 +53,9 @@ impl<M> Channel<M> {
 
     /// Fetches one message, or `None` if the queue is empty. A consumer is much faster.
     ///
+    /// A message over [`max_message_size`](crate::Config::max_message_size) fails it and goes back,
+    /// so the next call may meet the same one.
+    ///
     /// Cancel-safe: a message that comes after the future is dropped is released.
     pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
         let reply = self.shared.request(basic::Get::default().into(), Some(queue.into())).await?;

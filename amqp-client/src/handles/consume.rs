@@ -40,7 +40,8 @@ impl Consume {
     ///
     /// RabbitMQ can mistake the acks of two consumers that had one tag on a channel. So the broker
     /// sees the tag with a suffix, such as `~7`, when the consumer resubscribes after a cancel, or
-    /// when an earlier consumer with the tag left deliveries unsettled.
+    /// when an earlier consumer with the tag left deliveries unsettled. A dropped consumer keeps its
+    /// tag until the broker has answered the cancel: to reuse it at once, await `cancel` first.
     pub fn tag(mut self, tag: &str) -> Self {
         self.options.tag = tag.to_owned();
         self

@@ -23,7 +23,8 @@ const DELIVERIES_PER_BUDGET: u8 = 4;
 ///
 /// A message over [`max_message_size`](crate::Config::max_message_size) yields
 /// [`LimitExceeded`](crate::ErrorKind::LimitExceeded), and the stream goes on. That message stays in
-/// its queue, and takes up a place of the prefetch until the consumer ends.
+/// its queue, and takes up a place of the prefetch until the consumer ends. With
+/// [`no_ack`](crate::Consume::no_ack) it is discarded.
 ///
 /// It keeps its channel and connection open. Dropping it cancels it, and
 /// [releases](Delivery::release) the deliveries that were not taken.
