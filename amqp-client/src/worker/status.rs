@@ -83,7 +83,8 @@ pub enum StallKind {
     CopyRefused,
     /// The [circuit breaker](super::Subscription::circuit_breaker) is open.
     CircuitOpen,
-    /// A message has been in hand for longer than [`stall_after`](super::Subscription::stall_after).
+    /// A message has been in hand for longer than [`stall_after`](super::Subscription::stall_after),
+    /// or for that long every message has gone back to its queue.
     Slow,
 }
 

@@ -75,8 +75,8 @@ impl Subscription {
     /// see [`OrderKey`].
     ///
     /// A retry gives up its place, unless it is [in place](super::Failure::in_place): later
-    /// messages with its key go ahead while it waits. The order holds within one worker, so with
-    /// several use [`single_active_consumer`](Queue::single_active_consumer).
+    /// messages with its key go ahead while it waits. For the order to hold across workers
+    /// and lost links, use [`single_active_consumer`](Queue::single_active_consumer).
     pub fn order_by<K: Hash>(
         mut self,
         key: impl Fn(&Message) -> Option<K> + Send + Sync + 'static,

@@ -54,6 +54,11 @@ pub(in crate::worker) struct Record {
 }
 
 impl Record {
+    /// The handler does not run yet after all, so what is known against the message stands.
+    pub fn postpone(&mut self) {
+        self.has_begun = false;
+    }
+
     pub fn suspicion(&self) -> Suspicion {
         match self.deaths {
             0 => Suspicion::None,

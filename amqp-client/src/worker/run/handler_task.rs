@@ -17,6 +17,7 @@ use super::settling::{Ending, Sequel};
 use super::state::{Attempt, Phase};
 use super::{ActiveSubscription, breaker};
 use crate::protocol::ByteStr;
+use crate::worker::broker::envelope::History;
 use crate::worker::broker::{Record, Suspicion};
 use crate::worker::decision::Guarantee;
 use crate::worker::failure::{Failure, FailureKind, catching};
@@ -38,6 +39,8 @@ pub(super) struct HandlerTask {
     job: Option<Job>,
     /// That of the job, or of the last one until the next is asked for.
     key: Option<OrderKey>,
+    /// The backlog waits to hear the key of that job.
+    owes_key: bool,
     is_handling: bool,
     /// For at-most-once, whether the job has come through the layers to its handler.
     has_reached_handler: Option<Arc<AtomicBool>>,
@@ -57,6 +60,7 @@ impl HandlerTask {
             number,
             job,
             key,
+            owes_key: false,
             is_handling,
             turn,
             record,
@@ -91,6 +95,9 @@ impl HandlerTask {
         let state = &mut *self.subscription.state();
         self.uncounted.take().into_iter().for_each(|attempt| state.counts.add(attempt));
         self.key.take().into_iter().for_each(|key| state.backlog.release(key));
+        if std::mem::take(&mut self.owes_key) {
+            state.backlog.on_key_found(None);
+        }
         state.waking.take_if(|number| *number == self.number);
         self.job = if state.may_begin() { state.backlog.pop() } else { None };
 
@@ -106,7 +113,7 @@ impl HandlerTask {
         if slot.waker.take().is_some() {
             state.idle.retain(|number| *number != self.number);
         }
-        self.key = job.key;
+        (self.key, self.owes_key) = (job.key, job.lacks_key);
         state.wake_a_handler_task();
         Poll::Ready(true)
     }
@@ -168,10 +175,11 @@ impl HandlerTask {
 
     /// Gets all that the handler needs before it runs, or else says why it will not.
     async fn wait_to_begin(&mut self, delay: Option<Duration>) -> Option<Ending> {
-        let (subscription, job) = (&*self.subscription, self.job.as_mut()?);
         if let Some(delay) = delay {
             sleep(delay).await;
+            self.let_another_try();
         }
+        let (subscription, job) = (&*self.subscription, self.job.as_mut()?);
         if let Some(breaker) = &subscription.breaker {
             // The time that an open breaker holds a message back is not its handler's.
             let is_open = breaker.opened_after().is_some();
@@ -204,7 +212,35 @@ impl HandlerTask {
             log.begin(record).await;
         }
         job.began_at = breaker::now();
+        // The earlier ones with its key may have been dropped meanwhile, as stale too.
+        if job.lacks_key && job.is_stale() {
+            self.record.iter_mut().for_each(Record::postpone);
+            return Some(Ending::NotBegun);
+        } else if job.lacks_key {
+            subscription.find_key(job);
+            self.take_key();
+        }
         None
+    }
+
+    /// With a breaker, only another message's success can end the retries of this one.
+    fn let_another_try(&mut self) {
+        let mut state = self.subscription.state();
+        if self.subscription.breaker.is_some() && state.may_begin() && state.backlog.has_ready() {
+            self.job = self.job.take().and_then(|job| state.backlog.exchange(job));
+            self.key = self.job.as_ref().and_then(|job| job.key);
+            self.owes_key = self.job.as_ref().is_some_and(|job| job.lacks_key);
+            state.slots[self.number].busy_since = Some(Instant::now());
+        }
+    }
+
+    /// If an earlier message has that key, the job goes back to wait for it.
+    fn take_key(&mut self) {
+        let mut state = self.subscription.state();
+        self.job = state.backlog.on_key_found(self.job.take());
+        (self.key, self.owes_key) = (self.job.as_ref().and_then(|job| job.key), false);
+        state.wake_a_handler_task();
+        self.record.iter_mut().filter(|_| self.job.is_none()).for_each(Record::postpone);
     }
 
     /// Returns whether the job is still there to be handled.
@@ -255,14 +291,34 @@ impl HandlerTask {
         if let Ending::Failed(failure) = &ending {
             context::mark_failed(span, failure.kind());
         }
-        self.uncounted =
-            ending.has_succeeded().map(|has_succeeded| Attempt { has_succeeded, time });
+        if matches!(job.custody, Custody::Handler) {
+            // How it went is for its acker to say.
+            self.subscription.state().counts.add_time(time);
+        } else {
+            self.uncounted = ending.as_attempt(time);
+        }
+        if self.deserves_company(&job, &ending) {
+            self.job =
+                Some(Job { history: History { was_delivered: false, ..job.history }, ..job });
+            return Sequel::Again(None);
+        }
         let Some((job, sequel)) = self.subscription.conclude(job, ending, &mut self.uncounted)
         else {
             return Sequel::Over;
         };
         self.job = Some(job);
         sequel
+    }
+
+    /// A message that ran alone may have failed for that very reason, as when it calls another
+    /// subscription of this worker. So that is not its last attempt.
+    #[inline]
+    fn deserves_company(&self, job: &Job, ending: &Ending) -> bool {
+        matches!(self.turn, Some(Turn::Alone { .. }))
+            && matches!(ending, Ending::Failed(it) if it.kind() == FailureKind::Failed)
+            && self.subscription.policy.is_last(job.history.attempt)
+            && self.subscription.dispatcher.responder_of(&job.message).is_none()
+            && job.is_ours()
     }
 
     #[inline]

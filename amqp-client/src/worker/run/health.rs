@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use tokio::time::Instant;
 
 use super::ActiveSubscription;
-use super::state::{Phase, State};
+use super::state::{Futile, Phase, State};
 use crate::Status;
 use crate::worker::status::{Stall, StallKind, SubscriptionStatus};
 use crate::worker::wait::lock;
@@ -86,7 +86,13 @@ impl ActiveSubscription {
 
         let prefetch = usize::from(self.source.prefetch);
         let is_old = |time: Instant| time.elapsed() > self.stall_after;
-        Some(if !is_active {
+        let futile = state.counts.futile.filter(|run| {
+            run.count > 1 && is_old(run.first) && (oldest.is_some() || !is_old(run.last))
+        });
+        Some(if let Some(Futile { count, .. }) = futile {
+            let why = "they were released, or outlasted their link or the consumer timeout";
+            (Slow, format!("the last {count} messages went back to the queue unsettled: {why}"))
+        } else if !is_active {
             let cause = state.unsubscribed.as_deref().unwrap_or("it is being started again");
             (NotConsuming, format!("it has no consumer: {cause}"))
         } else if let Some(cause) = &state.unbound {

@@ -106,26 +106,40 @@ impl ActiveSubscription {
         }
         let history = self.envelope().open(&mut message, was_delivered);
         let (custody, key, decoded, patience) = (Custody::Worker(acker), None, None, None);
-        let mut job =
-            Job { message, custody, history, sequence: 0, key, decoded, patience, began_at: 0 };
+        let lacks_key = self.ordering.is_set();
+        let mut job = Job {
+            message,
+            custody,
+            history,
+            sequence: 0,
+            lacks_key,
+            key,
+            decoded,
+            patience,
+            began_at: 0,
+        };
 
         if self.dispatcher.has_calls {
             let patience =
                 self.dispatcher.responder_of(&job.message).and_then(|it| it.patience(&job.message));
             job.patience = patience.map(|patience| Box::new((patience, now)));
         }
-        if self.ordering.is_set() {
-            let payload = || self.dispatcher.route_of(&job.message)?.payload;
-            let key_of = || self.ordering.key_of(&job.message, &self.scope.settings, payload);
-            let (key, decoded) = catch_unwind(AssertUnwindSafe(key_of)).unwrap_or_default();
-            (job.key, job.decoded) =
-                (key, decoded.map(|payload| Arc::new(Mutex::new(Some(payload)))));
+        if lacks_key && !(job.history.was_delivered && self.crash_log.is_some()) {
+            self.find_key(&mut job);
         }
         if is_worn {
             self.renew(job);
             return None;
         }
         Some(job)
+    }
+
+    pub(super) fn find_key(&self, job: &mut Job) {
+        let payload = || self.dispatcher.route_of(&job.message)?.payload;
+        let key_of = || self.ordering.key_of(&job.message, &self.scope.settings, payload);
+        let (key, decoded) = catch_unwind(AssertUnwindSafe(key_of)).unwrap_or_default();
+        job.decoded = decoded.map(|payload| Arc::new(Mutex::new(Some(payload))));
+        (job.key, job.lacks_key) = (key, false);
     }
 
     /// Other workers can have what this one will not begin.

@@ -6,7 +6,7 @@ use crate::worker::broker::envelope::History;
 use crate::worker::ordering::OrderKey;
 use crate::worker::request::Decoded;
 use crate::worker::routing::Patience;
-use crate::{Acker, Message};
+use crate::{Acker, Message, SettleOutcome};
 
 pub(super) struct Job {
     pub message: Message,
@@ -15,6 +15,9 @@ pub(super) struct Job {
     /// Its place in the order of arrival.
     pub sequence: u64,
     pub key: Option<OrderKey>,
+    /// Finding its key runs the user's code, and that may be what killed the last process. So it is
+    /// left until the crash log has a record of the message.
+    pub lacks_key: bool,
     pub decoded: Option<Decoded>,
     /// For a call, with the time of its arrival.
     pub patience: Option<Box<(Patience, Instant)>>,
@@ -39,11 +42,11 @@ impl Job {
         !matches!(self.custody, Custody::Handler) && !self.is_stale()
     }
 
+    /// Returns false if it comes too late, and the message will be delivered again.
     #[inline]
-    pub fn ack(self) {
-        if let Custody::Worker(acker) = self.custody {
-            let _ = acker.ack();
-        }
+    pub fn ack(self) -> bool {
+        let Custody::Worker(acker) = self.custody else { return true };
+        !matches!(acker.ack(), Ok(SettleOutcome::Stale))
     }
 
     pub fn release(self) {

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::ActiveSubscription;
 use super::job::Job;
 use super::settling::Ending;
+use super::state::Attempt;
 use crate::worker::failure::Failure;
 use crate::worker::wait::lock;
 use crate::{Acker, Result, Settle, SettleOutcome, Settlement};
@@ -120,6 +122,11 @@ impl ActiveSubscription {
             Settlement::Requeue => self.requeued(),
             _ => Ending::NotBegun,
         };
+        let is_in_vain = outcome == SettleOutcome::Stale;
+        match ending.as_attempt(Duration::ZERO) {
+            Some(attempt) => self.state().counts.add(Attempt { is_in_vain, ..attempt }),
+            None => self.state().counts.add_futile(),
+        }
         self.conclude(job, ending, &mut None);
         outcome
     }

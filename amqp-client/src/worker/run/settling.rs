@@ -46,15 +46,14 @@ pub(super) enum Sequel {
 impl Ending {
     /// `None` if it was no attempt.
     #[inline]
-    pub fn has_succeeded(&self) -> Option<bool> {
-        match self {
-            Self::Handled(_) | Self::Acked => Some(true),
-            Self::Failed(failure) => {
-                (!matches!(failure.kind(), FailureKind::Overloaded | FailureKind::LayerFailed))
-                    .then_some(false)
-            }
-            Self::Crashed(_) | Self::NotBegun => None,
-        }
+    pub fn as_attempt(&self, time: Duration) -> Option<Attempt> {
+        use FailureKind::{LayerFailed, Overloaded};
+        let has_succeeded = match self {
+            Self::Handled(_) | Self::Acked => true,
+            Self::Failed(failure) if !matches!(failure.kind(), Overloaded | LayerFailed) => false,
+            _ => return None,
+        };
+        Some(Attempt { has_succeeded, time, is_in_vain: false })
     }
 }
 
@@ -110,8 +109,13 @@ impl ActiveSubscription {
             self.announce(&job, result.as_ref(), decision);
         }
 
+        let is_in_vain = decision == Decision::Leave;
+        attempt.iter_mut().for_each(|attempt| attempt.is_in_vain = is_in_vain);
         match (decision, result, responder) {
-            (Decision::Ack, ..) if !has_failed || !self.source.is_transactional() => job.ack(),
+            (Decision::Ack, ..) if !has_failed || !self.source.is_transactional() => {
+                let is_in_time = job.ack();
+                attempt.iter_mut().for_each(|attempt| attempt.is_in_vain = !is_in_time);
+            }
             (Decision::Ack, ..) => self.spawn(job, attempt, Settling::ack),
             (Decision::Answer, Some(result), Some(responder)) => {
                 self.spawn(job, attempt, |task| task.answer(responder, result));
@@ -292,7 +296,7 @@ impl Settling {
             Custody::Worker(acker) if self.subscription.source.is_transactional() => {
                 let _ = self.subscription.source.commit(Some(acker)).await;
             }
-            _ => job.ack(),
+            _ => _ = job.ack(),
         }
     }
 
@@ -370,7 +374,7 @@ impl Settling {
                 return self.hand_to_backlog();
             }
         }
-        self.job.take().into_iter().for_each(Job::ack);
+        self.job.take().map(Job::ack);
     }
 
     /// For at-most-once. Returns whether the broker has the ack for certain.
@@ -459,7 +463,7 @@ impl Settling {
             Destination::Parking => subscription.state().counts.parked += 1,
             Destination::Work => {}
         }
-        self.job.take().into_iter().for_each(Job::ack);
+        self.job.take().map(Job::ack);
         true
     }
 

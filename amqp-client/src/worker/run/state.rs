@@ -86,6 +86,15 @@ pub(super) struct Counts {
     pub parked: u64,
     pub time: Duration,
     pub latest_time: Duration,
+    pub futile: Option<Futile>,
+}
+
+/// Attempts in a row after which the message went back to its queue as it was.
+#[derive(Clone, Copy)]
+pub(super) struct Futile {
+    pub count: u64,
+    pub first: Instant,
+    pub last: Instant,
 }
 
 /// An attempt that has ended.
@@ -93,13 +102,27 @@ pub(super) struct Counts {
 pub(super) struct Attempt {
     pub has_succeeded: bool,
     pub time: Duration,
+    /// The broker had taken the message back by then.
+    pub is_in_vain: bool,
 }
 
 impl Counts {
     #[inline]
-    pub fn add(&mut self, Attempt { has_succeeded, time }: Attempt) {
+    pub fn add(&mut self, Attempt { has_succeeded, time, is_in_vain }: Attempt) {
         *(if has_succeeded { &mut self.handled } else { &mut self.failed }) += 1;
+        self.add_time(time);
+        if is_in_vain { self.add_futile() } else { self.futile = None }
+    }
+
+    #[inline]
+    pub fn add_time(&mut self, time: Duration) {
         (self.time, self.latest_time) = (self.time.saturating_add(time), time);
+    }
+
+    pub fn add_futile(&mut self) {
+        let last = Instant::now();
+        let before = self.futile.unwrap_or(Futile { count: 0, first: last, last });
+        self.futile = Some(Futile { count: before.count + 1, last, ..before });
     }
 
     pub fn typical_time(&self) -> Duration {

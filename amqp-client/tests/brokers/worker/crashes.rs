@@ -12,6 +12,8 @@ use crate::support::proxy::{Fault, Proxy};
 
 crate::on_both_brokers!(
     a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled,
+    a_message_that_kills_the_process_while_its_key_is_found_is_parked_too,
+    a_message_that_fails_only_alone_is_not_parked,
     a_slow_message_of_another_queue_is_not_blamed,
     identical_messages_are_not_blamed_for_one_kill,
     identical_messages_that_die_together_count_as_one_death,
@@ -73,6 +75,60 @@ async fn a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handl
     };
     let [classic, quorum] = BOTH_TYPES;
     tokio::join!(round(classic, 1), round(quorum, 1), round(classic, 8), round(quorum, 8));
+}
+
+async fn a_message_that_kills_the_process_while_its_key_is_found_is_parked_too(broker: Broker) {
+    let round = async |(label, kind): QueueType| {
+        let queue = kind(&broker.name(label));
+        let (publisher, proxy) = (fill(&broker, &queue, 0..11).await, Proxy::to(&broker).await);
+        let ((sender, mut seen), (harmless, _unread)) = (unbounded_channel(), unbounded_channel());
+        let subscription = |kill: Kill| {
+            let router = Router::new((sender.clone(), harmless.clone())).fallback(deadly);
+            Subscription::new(queue.clone(), router).concurrency(8).order_by(move |message| {
+                (message.body() == "0").then(|| kill.send(()));
+                Some(message.body()[0] % 2)
+            })
+        };
+        for _ in 0..5 {
+            run_until_killed(&proxy, |kill| vec![subscription(kill)]).await;
+        }
+        let (kill, mut killed) = unbounded_channel();
+        let _worker = start(&broker, subscription(kill)).await;
+        expect_all(&mut seen, 1..11).await;
+        assert_eq!(take(&publisher, &parked(queue.name()), 1).await[0].body(), "0");
+        assert!(killed.try_recv().is_err());
+    };
+    tokio::join!(round(BOTH_TYPES[0]), round(BOTH_TYPES[1]));
+}
+
+async fn a_message_that_fails_only_alone_is_not_parked(broker: Broker) {
+    let (queue, helpers) = (Queue::classic(&broker.name("q")), Queue::classic(&broker.name("h")));
+    let (publisher, proxy) = (fill(&broker, &queue, 0..1).await, Proxy::to(&broker).await);
+    let (sender, mut helped) = unbounded_channel();
+    for _ in 0..2 {
+        let router = |kill| Router::new((sender.clone(), kill)).fallback(deadly);
+        run_until_killed(&proxy, |kill| vec![Subscription::new(queue.clone(), router(kill))]).await;
+    }
+    let (name, (tried, mut tries)) = (helpers.name().to_owned(), unbounded_channel());
+    let ask_for_help = move |_: Request, tried: UnboundedSender<_>| {
+        let (publisher, name, tried) = (publisher.clone(), name.clone(), tried.clone());
+        async move {
+            let (answer, answered) = tokio::sync::oneshot::channel::<bool>();
+            put(&publisher, "", &name, "help").await;
+            tried.send(answer)?;
+            if answered.await? { Ok(()) } else { Err("nobody helped".into()) }
+        }
+    };
+    let asking = Subscription::new(queue, Router::new(tried).fallback(ask_for_help));
+    let worker = Worker::new(&broker.connect().await)
+        .subscribe(asking.retry_after([]))
+        .subscribe(Subscription::new(helpers, Router::new(sender).fallback(note)));
+    let worker = worker.start().await.unwrap();
+    tries.recv().await.unwrap().send(helped.try_recv().is_ok()).unwrap();
+    next_of(&mut helped).await;
+    status_when(&worker, |it| it.failed == 1).await;
+    tries.recv().await.unwrap().send(true).unwrap();
+    assert_eq!(status_when(&worker, |it| it.handled == 1).await.parked, 0);
 }
 
 async fn a_slow_message_of_another_queue_is_not_blamed(broker: Broker) {

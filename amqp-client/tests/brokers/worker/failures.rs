@@ -220,3 +220,26 @@ async fn a_handler_runs_on_a_request_that_was_built_by_hand() {
     );
     assert_eq!(request.reply(&1).unwrap().message().unwrap().body(), "1");
 }
+
+#[tokio::test(start_paused = true)]
+async fn behind_a_breaker_a_retry_in_place_lets_other_keys_be_tried() {
+    let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let queue = Queue::classic("q");
+    fill(&broker, &queue, 0..10).await;
+    let handler = async |request: Request, seen: Seen| match request.text()? {
+        "0" => Err(Failure::retry("no good").in_place().into()),
+        _ => note(request, seen).await,
+    };
+    let subscription = Subscription::new(queue, Router::new(sender).fallback(handler))
+        .order_by(|message| Some(message.body()[0] % 3))
+        .retry_after([MOMENT; 3]);
+    let worker = start(&broker, subscription.circuit_breaker(1, MOMENT)).await;
+    let mut order = Vec::new();
+    for _ in 1..10 {
+        order.push(next_of(&mut seen).await);
+    }
+    order.retain(|number| ["3", "6", "9"].contains(&number.as_str()));
+    assert_eq!(order, ["3", "6", "9"]);
+    kit.wait_until_idle(&worker, MINUTE).await.unwrap();
+    assert_eq!(kit.queue(&parked("q")).unwrap().ready.len(), 1);
+}

@@ -97,3 +97,40 @@ async fn an_alarm_that_outlasts_the_deadline_makes_one_copy() {
     kit.wait_until_idle(&worker, MINUTE).await.unwrap();
     assert_eq!(kit.queue(&parked(&name)).unwrap().ready.len(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn handlers_that_outlast_the_consumer_timeout_are_told_all_the_time() {
+    let (broker, _kit) = kit();
+    let queue = Queue::quorum("q").consumer_timeout(MINUTE);
+    fill(&broker, &queue, 0..5).await;
+    let slow = async |_: Request, ()| {
+        tokio::time::sleep(MINUTE + 100 * MOMENT).await;
+        Ok(())
+    };
+    let worker = start(&broker, Subscription::new(queue, Router::new(()).fallback(slow))).await;
+    status_when(&worker, |it| it.handled == 3).await;
+    for _ in 0..20 {
+        says(&worker.health().unwrap_err(), "went back to the queue");
+        tokio::time::sleep(MINUTE / 7).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn ackers_are_counted_as_they_are_settled_and_endless_releases_are_told() {
+    let ((broker, _kit), (sender, mut ackers)) = (kit(), unbounded_channel());
+    let queue = Queue::classic(&broker.queue("q", &["1", "2"]).await);
+    let hand_over = async |request: Request, sender: UnboundedSender<Acker>| {
+        Ok(sender.send(request.take_acker().unwrap())?)
+    };
+    let subscription = Subscription::new(queue, Router::new(sender).fallback(hand_over));
+    let worker = start(&broker, subscription.guarantee(Guarantee::Manual)).await;
+    for _ in 0..10 {
+        tokio::time::sleep(MINUTE / 6).await;
+        ackers.recv().await.unwrap().release().unwrap();
+    }
+    says(&worker.health().unwrap_err(), "the last 10 messages went back");
+    ackers.recv().await.unwrap().reject().unwrap();
+    ackers.recv().await.unwrap().ack().unwrap();
+    let status = status_when(&worker, |it| it.parked == 1).await;
+    assert_eq!((status.handled, status.failed, status.stall.is_none()), (1, 1, true));
+}
