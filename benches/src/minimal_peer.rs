@@ -11,7 +11,8 @@ use std::time::Duration;
 
 use amqp_protocol::constants::{FRAME_BODY, FRAME_HEADER, FRAME_METHOD};
 use amqp_protocol::{
-    AnyMethod, Encoder, Frame, Limits, Method, basic, channel, confirm, connection, queue, tx,
+    AnyMethod, Encoder, Frame, Limits, Method, basic, channel, confirm, connection, exchange,
+    queue, tx,
 };
 use anyhow::{Context, Result, bail};
 
@@ -22,13 +23,25 @@ const CHUNK: usize = 256 << 10;
 
 /// Serves on a free loopback port, on background threads, and returns the URL.
 pub fn start() -> Result<String> {
+    Ok(format!("amqp://guest:guest@127.0.0.1:{}/%2f", start_within(Ok)?))
+}
+
+/// As [`start`], with each socket wrapped, as for TLS. Returns the port.
+pub fn start_within<S: Read + Write + Send + 'static>(
+    wrap: impl Fn(TcpStream) -> Result<S> + Send + 'static,
+) -> Result<u16> {
     let listener = TcpListener::bind("127.0.0.1:0")?;
-    let url = format!("amqp://guest:guest@{}/%2f", listener.local_addr()?);
-    // A session that fails hangs up, which the client under test reports.
-    thread::spawn(move || {
-        listener.incoming().flatten().for_each(|socket| drop(thread::spawn(|| serve(socket))))
+    let port = listener.local_addr()?.port();
+    thread::spawn(move || -> Result<()> {
+        for socket in listener.incoming().flatten() {
+            socket.set_nodelay(true)?;
+            let stream = wrap(socket)?;
+            // A session that fails hangs up, which the client under test reports.
+            thread::spawn(|| serve(stream));
+        }
+        Ok(())
     });
-    Ok(url)
+    Ok(port)
 }
 
 #[derive(Default)]
@@ -53,8 +66,7 @@ struct Replay {
     acked: Acks,
 }
 
-fn serve(mut socket: TcpStream) -> Result<()> {
-    socket.set_nodelay(true)?;
+fn serve(mut socket: impl Read + Write) -> Result<()> {
     socket.read_exact(&mut [0; 8])?;
     let mut session = Session::default();
     session.send(
@@ -71,6 +83,7 @@ fn serve(mut socket: TcpStream) -> Result<()> {
         socket.write_all(&session.out)?;
         session.out.clear();
         session.replay.write_within(session.prefetch, &mut socket)?;
+        socket.flush()?;
         match socket.read(&mut input[filled..])? {
             0 => return Ok(()),
             count => filled += count,
@@ -140,6 +153,8 @@ impl Session {
                 self.confirmed.insert(channel, 0);
                 confirm::SelectOk.into()
             }
+            Method::ExchangeDeclare(_) => exchange::DeclareOk.into(),
+            Method::QueueBind(_) => queue::BindOk.into(),
             Method::TxSelect(_) => tx::SelectOk.into(),
             Method::TxRollback(_) => tx::RollbackOk.into(),
             Method::QueueDeclare(declare) => {
@@ -195,7 +210,7 @@ impl Session {
 }
 
 impl Replay {
-    fn write_within(&mut self, prefetch: u64, socket: &mut TcpStream) -> Result<()> {
+    fn write_within(&mut self, prefetch: u64, socket: &mut impl Write) -> Result<()> {
         if self.sent == 0 && self.total > 0 {
             // One of the peers loses deliveries that come right behind consume-ok.
             thread::sleep(Duration::from_millis(5));

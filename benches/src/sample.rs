@@ -16,19 +16,36 @@ pub enum Sample {
     Bare(usize),
     /// A body of 256 bytes, five properties and eight headers.
     Rich,
+    /// The event [`KEY`], as about 200 bytes of JSON.
+    Event,
 }
+
+const EVENT: &str = r#"{"id":73105,"customer":"b3a9e6d2-1c47-4f88-8d20-6a5c4e7f9b02","currency":"EUR","total":129.5,"lines":[{"sku":"TEA-GREEN-250","quantity":2},{"sku":"CUP-WHITE-300","quantity":1}],"express":true}"#;
 
 impl Sample {
     /// The body.
     pub fn body(self) -> Vec<u8> {
-        vec![b'x'; if let Self::Bare(size) = self { size } else { 256 }]
+        match self {
+            Self::Bare(size) => vec![b'x'; size],
+            Self::Rich => vec![b'x'; 256],
+            Self::Event => EVENT.into(),
+        }
     }
 
     /// The properties.
     pub fn properties(self) -> basic::Properties<'static> {
-        if self != Self::Rich {
-            return basic::Properties::new();
+        match self {
+            Self::Bare(_) => basic::Properties::new(),
+            Self::Rich => Self::rich_properties(),
+            Self::Event => basic::Properties::new()
+                .with_content_type("application/json")
+                .with_type(KEY)
+                .with_message_id("b3a9e6d2-1c47-4f88-8d20-6a5c4e7f9b02")
+                .with_headers(FieldTable::new().with("x-event-version", "1.0")),
         }
+    }
+
+    fn rich_properties() -> basic::Properties<'static> {
         let headers = FieldTable::new()
             .with("attempt", 1)
             .with("created-ms", 1_700_000_000_123i64)
@@ -82,12 +99,18 @@ impl Sample {
         match self {
             Self::Bare(size) => format!("{count}x{size}"),
             Self::Rich => format!("{count}xrich"),
+            Self::Event => format!("{count}xevent"),
         }
     }
 
     pub(crate) fn from_queue(name: &str) -> Option<(Self, u64)> {
         let (count, kind) = name.split_once('x')?;
-        Some((kind.parse().map_or(Self::Rich, Self::Bare), count.parse().ok()?))
+        let sample = match kind {
+            "rich" => Self::Rich,
+            "event" => Self::Event,
+            size => Self::Bare(size.parse().ok()?),
+        };
+        Some((sample, count.parse().ok()?))
     }
 }
 

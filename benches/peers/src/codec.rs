@@ -1,16 +1,18 @@
-//! The codecs, on the same bytes. For encoding, both get their values ready-made and a warm buffer.
+//! The codecs, on the same bytes. For encoding, all get their values ready-made and a warm buffer.
 
 use std::hint::black_box;
 
 use amq_protocol::frame::{AMQPFrame, WriteContext, gen_frame, parse_frame};
-use amqp_protocol::{Encoder, Frame, Limits, basic};
+use amqp_protocol::{EncodedProperties, Encoder, Frame, Limits, basic};
 use anyhow::{Result, bail, ensure};
-use benches::sample::publish_method;
+use benches::sample::{EXCHANGE, KEY, publish_method};
+use bunny_rs::protocol::frame as bunny_frame;
+use bunny_rs::protocol::properties::parse_basic_properties;
 
 use crate::plan::Work;
 use crate::runner::Stopwatch;
 
-const TAG: &[u8] = b"amq.ctag-0123456789abcdefghijkl";
+pub const TAG: &[u8] = b"amq.ctag-0123456789abcdefghijkl";
 
 /// Times `step`, which must return `expected` every time.
 fn repeat(count: u64, expected: usize, mut step: impl FnMut() -> usize) -> Result<()> {
@@ -105,6 +107,47 @@ pub fn amq_protocol(work: Work, count: u64) -> Result<()> {
                     });
                 out = written.map_or(Vec::new(), |context| context.write);
                 black_box(&out).len()
+            })
+        }
+        _ => bail!("this is no work for a codec"),
+    }
+}
+
+/// It checks properties only when they are read, so that is part of decoding here, as for the others.
+pub fn bunny(work: Work, count: u64) -> Result<()> {
+    match work {
+        Work::Decode(sample) | Work::DecodeAndRead(sample) => {
+            let (wire, read) = (sample.delivery(1, TAG), items(work) > 3);
+            repeat(count, items(work), || {
+                let (mut rest, mut seen) = (black_box(&wire[..]), 0);
+                while !rest.is_empty()
+                    && let Ok((after, frame)) = &bunny_frame::parse_frame(rest)
+                {
+                    if let bunny_frame::Frame::Header(_, header) = black_box(frame)
+                        && let Ok((_, properties)) = &parse_basic_properties(&header.properties_raw)
+                        && let (true, Some(headers)) = (read, black_box(properties).get_headers())
+                    {
+                        seen += headers.iter().map(black_box).count();
+                    }
+                    (rest, seen) = (after, seen + 1);
+                }
+                seen
+            })
+        }
+        Work::Encode(sample) => {
+            let (mut encoded, body, mut out) = (Vec::new(), sample.body(), Vec::new());
+            EncodedProperties::encode(&sample.properties(), &mut encoded)?;
+            let Ok((_, properties)) = parse_basic_properties(&encoded) else {
+                bail!("bunny-rs cannot read the sample")
+            };
+            repeat(count, sample.publish().len(), || {
+                out.clear();
+                let (exchange, key, properties) = black_box((EXCHANGE, KEY, &properties));
+                let body = black_box(&body);
+                bunny_frame::encode_publish_direct(
+                    &mut out, 1, exchange, key, false, properties, body, 131_064,
+                )
+                .map_or(0, |()| black_box(&out).len())
             })
         }
         _ => bail!("this is no work for a codec"),

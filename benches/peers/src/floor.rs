@@ -10,15 +10,11 @@ use amqp_protocol::{
 use anyhow::{Result, bail, ensure};
 use benches::sample::Sample;
 
-use crate::plan::Work;
+use crate::plan::{Payload, Work};
 use crate::runner::Stopwatch;
 use crate::workloads::{Job, PREFETCH};
 
 const CHUNK: usize = 256 << 10;
-
-pub fn address(url: &str) -> &str {
-    url.split(['@', '/']).nth(3).unwrap_or_default()
-}
 
 struct Wire(TcpStream, Decoder);
 
@@ -91,7 +87,7 @@ impl Wire {
 }
 
 pub fn run(job: &Job) -> Result<()> {
-    let mut wire = Wire(TcpStream::connect(address(&job.url))?, Decoder::default());
+    let mut wire = Wire(TcpStream::connect(job.address.host_and_port())?, Decoder::default());
     wire.0.set_nodelay(true)?;
     wire.0.write_all(&ProtocolHeader::V0_9_1.to_bytes())?;
     wire.read()?;
@@ -99,7 +95,9 @@ pub fn run(job: &Job) -> Result<()> {
     wire.call(0, connection::Open::default())?;
     wire.call(1, channel::Open)?;
     let watch = match job.work {
-        Work::Publish { size, .. } => wire.publish(size, job.count, u64::MAX)?,
+        Work::Publish { payload: Payload::Bare(size), .. } => {
+            wire.publish(size, job.count, u64::MAX)?
+        }
         Work::Confirm { size, in_flight } => {
             wire.call(1, confirm::Select::default())?;
             wire.publish(size, job.count, in_flight as u64)?

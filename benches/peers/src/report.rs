@@ -1,6 +1,6 @@
 //! Medians, ratios and verdicts.
 
-use crate::plan::{CLIENTS, CODEC, OURS, Row, Target};
+use crate::plan::{OURS, PEERS, Row, Target};
 use crate::runner::{Run, Series};
 
 impl Series {
@@ -13,6 +13,10 @@ impl Series {
 
     fn rate(&self) -> f64 {
         self.median(|run| run.rate)
+    }
+
+    fn latency(&self) -> [f64; 2] {
+        [self.median(|run| run.latency[0]), self.median(|run| run.latency[1])]
     }
 
     fn cpu(&self) -> f64 {
@@ -53,19 +57,30 @@ pub fn print(row: &Row, all: &[Series]) -> bool {
             series.cpu(),
             series.median(|run| run.peak_mib),
         );
+        if series.median(|run| run.latency[0]) > 0.0 {
+            let [median, p99] = series.latency();
+            println!("  {name:<14}{median:>8.1} µs median{p99:>9.1} µs 99th percentile{stalls}");
+            continue;
+        }
         println!("  {name:<14}{rate:>11}{cpu:>10.4} µs CPU{peak:>8.1} MiB  ({range}){stalls}");
     }
     let named =
         |name| all.iter().find(|series| series.contender == name).expect("the plan lists it");
-    let peers = || {
-        all.iter().filter(|series| CLIENTS.contains(&series.contender) || series.contender == CODEC)
-    };
+    let peers = || all.iter().filter(|series| PEERS.contains(&series.contender));
     let ours = named(OURS);
     let verdicts = row.targets.iter().map(|target| {
         let (met, words) = match *target {
             Target::TimesBestPeer(wanted) => {
                 let ratio = ours.rate() / peers().map(Series::rate).fold(f64::NAN, f64::max);
                 (ratio >= wanted, format!("{ratio:.2}x the best peer, target {wanted}x"))
+            }
+            Target::LatencyWithin(wanted) => {
+                let best = |at: usize| peers().map(|it| it.latency()[at]).fold(f64::NAN, f64::min);
+                let [median, p99] = [0, 1].map(|at| ours.latency()[at] / best(at));
+                let words = format!(
+                    "{median:.2}x and {p99:.2}x the best peer's latency, target {wanted}x at most"
+                );
+                (median <= wanted && p99 <= wanted, words)
             }
             Target::ShareOf(other, wanted) => {
                 let share = ours.rate() / named(other).rate();
