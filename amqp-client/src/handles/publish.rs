@@ -193,10 +193,15 @@ impl TxChannel {
         let was_empty = self.shared.with(|channel, _| channel.is_transaction_empty());
         let outcome = self.end_transaction(tx::Commit::default().into()).await;
         let earlier = self.shared.with(|channel, _| channel.accounts.report(account, start));
-        let outcome = outcome.and(earlier.map_err(|(lost, _)| match lost.kind() {
-            kind if was_empty || kind == ErrorKind::OutcomeUnknown => lost,
-            _ => lost.leaving_unknown("what this clone did since its last commit"),
-        }));
+        let outcome = match (outcome, earlier) {
+            // An abort would say that none of this clone's work took effect.
+            (_, Err((lost, _))) if lost.kind() == ErrorKind::OutcomeUnknown => Err(lost),
+            (Ok(()), Err((lost, _))) if was_empty => Err(lost),
+            (Ok(()), Err((lost, _))) => {
+                Err(lost.leaving_unknown("what this clone did since its last commit"))
+            }
+            (outcome, _) => outcome,
+        };
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::OutcomeUnknown) {
             self.shared.with(|channel, _| channel.confirms.mark_heard(0));
         }

@@ -410,3 +410,19 @@ async fn a_binding_that_had_to_wait_gets_its_auto_deleted_exchange_back() {
     sleep(5 * SECOND).await;
     channel.publish("amq.fanout", "", Message::new("").mandatory()).await.unwrap().await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_abort_does_not_hide_that_a_clones_earlier_work_may_have_been_committed() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let first = peer.serve(connection.tx_channel()).await.unwrap();
+    let second = first.clone();
+    first.publish("", "q", "1").await.unwrap();
+    let (unknown, _) =
+        tokio::join!(second.commit(), async move { peer.serve_until("tx.commit").await });
+    assert_eq!(unknown.unwrap_err().kind(), ErrorKind::OutcomeUnknown);
+    let mut peer = listener.accept().await;
+    peer.serve(second.publish("", "q", "2")).await.unwrap();
+    drop(peer);
+    let mut peer = listener.accept().await;
+    assert_eq!(peer.serve(first.commit()).await.unwrap_err().kind(), ErrorKind::OutcomeUnknown);
+}
