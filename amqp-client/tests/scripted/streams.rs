@@ -76,3 +76,24 @@ async fn a_body_that_differs_in_one_byte_is_that_of_a_new_stream() {
     assert_eq!(restart(&mut peer).await.2.as_str(), Some("first"));
     assert!(started.elapsed() < SECOND);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_new_stream_is_noticed_however_far_back_the_first_unacked_offset_is() {
+    let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+    let channel = peer.serve(connection.channel()).await.unwrap();
+    let consume = channel.consume("s").tag("c").stream_offset(StreamOffset::First);
+    let mut consumer = peer.serve(consume).await.unwrap();
+    let mut held = Vec::new();
+    for offset in 0..6000 {
+        peer.write(&entry(1, "c", offset + 1, offset as i64, b"old")).await;
+        let delivery = peer.serve(next(&mut consumer)).await;
+        if offset == 500 { held.push(delivery) } else { _ = delivery.ack().unwrap() }
+    }
+    drop(peer);
+    let mut peer = listener.accept().await;
+    let (on, tag, offset) = restart(&mut peer).await;
+    assert_eq!(offset.as_i64(), Some(500));
+    peer.write(&entry(on, &tag, 1, 500, b"new")).await;
+    let again = tokio::time::timeout(SECOND, restart(&mut peer)).await.unwrap();
+    assert_eq!(again.2.as_str(), Some("first"));
+}

@@ -8,7 +8,7 @@ use super::assembly::check_size;
 use super::consumer::{Received, Settler};
 use super::consumers::{Consumers, Demand, State};
 use super::settling::{Origin, UNSEEN};
-use super::stream::Arrival;
+use super::stream::{Arrival, Mark};
 use super::{Channel, Content, Link, Settlement};
 use crate::engine::Topic;
 use crate::engine::link::remember;
@@ -16,12 +16,9 @@ use crate::error::Result;
 use crate::message::Message;
 
 impl Consumers {
-    pub fn rewind(&mut self, Origin { consumer, stream_offset }: Origin) {
+    pub fn rewind(&mut self, Origin { consumer, mark }: Origin) {
         let position = self.all.get_mut(&consumer).and_then(|consumer| consumer.stream.as_mut());
-        position
-            .zip(stream_offset)
-            .into_iter()
-            .for_each(|(position, offset)| position.rewind(offset));
+        position.zip(mark).into_iter().for_each(|(position, mark)| position.rewind(mark));
     }
 
     pub fn any_reads_a_stream(&self) -> bool {
@@ -71,14 +68,14 @@ impl Channel {
             || matches!(consumer.state, State::Releasing(_) | State::TimedOut);
         let stream_offset = consumer.stream.as_ref().and_then(|_| message.stream_offset());
         consumer.stream.iter_mut().for_each(|position| position.on_delivery());
-        let position = consumer.stream.as_mut().zip(stream_offset).filter(|_| !is_unwanted);
         let message = check_size(body_size, link).map(|()| message);
         let body = message.as_ref().map_or(&[][..], |message| message.body());
-        let arrival = position.map(|(position, offset)| position.advance_to(offset, body));
+        let mark =
+            stream_offset.map(|at| if is_unwanted { Mark::NONE } else { Mark::new(at, body) });
+        let position = consumer.stream.as_mut().zip(mark).filter(|_| !is_unwanted);
+        let arrival = position.map(|(position, mark)| position.advance_to(mark));
         let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
-        // One that is not handed out has not moved the position, and must not move it back.
-        let stream_offset = stream_offset.map(|offset| if is_unwanted { u64::MAX } else { offset });
-        let origin = Origin { consumer: id, stream_offset };
+        let origin = Origin { consumer: id, mark };
 
         match consumer.settler {
             Settler::Broker if is_abandoned => {}

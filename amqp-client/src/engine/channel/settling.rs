@@ -7,6 +7,7 @@ use std::time::Duration;
 use amqp_protocol::basic;
 use tokio::time::Instant;
 
+use super::stream::Mark;
 use super::{Channel, Link, Mode};
 use crate::engine::sequence_map::SequenceMap;
 use crate::error::{Error, ErrorKind, Result};
@@ -60,13 +61,14 @@ pub(crate) struct DeliveryId {
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
     pub consumer: u64,
-    pub stream_offset: Option<u64>,
+    /// Of a stream's message.
+    pub mark: Option<Mark>,
 }
 
 /// From `get`.
-pub(super) const FETCHED: Origin = Origin { consumer: 0, stream_offset: None };
+pub(super) const FETCHED: Origin = Origin { consumer: 0, mark: None };
 /// Of one that the user will never see, which no cumulative settlement may cover.
-pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, stream_offset: None };
+pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, mark: None };
 
 #[derive(Default)]
 pub(super) struct Deliveries {
@@ -180,7 +182,7 @@ impl Channel {
             return SettleOutcome::Already;
         };
         // A stream only counts credit, and before 3.13 a nack there closes the connection.
-        if origin.stream_offset.is_some() && mem::replace(&mut how, Settlement::Ack).puts_back() {
+        if origin.mark.is_some() && mem::replace(&mut how, Settlement::Ack).puts_back() {
             self.consumers.rewind(origin);
         }
         if self.options.mode == Mode::Transactions && !how.puts_back() {

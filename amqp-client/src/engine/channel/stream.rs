@@ -1,6 +1,5 @@
 //! Where a stream consumer starts again.
 
-use std::collections::VecDeque;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -9,23 +8,38 @@ use tokio::time::Instant;
 
 use crate::topology::StreamOffset;
 
-const MAX_REMEMBERED: usize = 4096;
 /// A stream that is shorter than the offset asked for sends nothing, and gives no error.
 const TIME_TO_ANSWER: Duration = Duration::from_secs(3);
+
+/// A message of a stream, by which the stream can be recognised.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Mark {
+    offset: u64,
+    body_hash: u64,
+}
+
+impl Mark {
+    /// Of a delivery that has not moved the position, and must not move it back.
+    pub const NONE: Self = Self { offset: u64::MAX, body_hash: 0 };
+
+    pub fn new(offset: u64, body: &[u8]) -> Self {
+        Self { offset, body_hash: BuildHasherDefault::<DefaultHasher>::new().hash_one(body) }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct StreamPosition {
     /// When the broker first took the consumer on, or a little earlier.
     first_asked: Option<SystemTime>,
     next: Option<u64>,
-    /// The lowest offset that was delivered and not acked.
-    rewind_to: Option<u64>,
+    /// The earliest that was delivered and not acked.
+    rewind_to: Option<Mark>,
     /// The stream is not the one that the consumer began with, so all of it is new.
     is_replaced: bool,
-    /// The latest offsets that were delivered, each with a hash of its body.
-    seen: VecDeque<(u64, u64)>,
+    /// The one at `next`, or just before it.
+    latest: Option<Mark>,
     /// A consumer that comes back reads this one again, to see that the stream is the same.
-    check: Option<(u64, u64)>,
+    check: Option<Mark>,
     pub silence: Silence,
 }
 
@@ -62,7 +76,9 @@ impl StreamPosition {
             self.first_asked = Some(SystemTime::now());
             return None;
         }
-        self.next = [self.next, self.rewind_to.take()].into_iter().flatten().min();
+        if let Some(mark) = self.rewind_to.take().filter(|mark| Some(mark.offset) < self.next) {
+            (self.next, self.latest) = (Some(mark.offset), Some(mark));
+        }
         // With no offset seen yet, a relative start would skip what was published meanwhile.
         let age = match start {
             Some(FieldValue::Timestamp(time)) => {
@@ -73,11 +89,8 @@ impl StreamPosition {
             start => start.map_or(Some(Duration::ZERO), |start| age(start.as_str()?)),
         };
         let since = age.and_then(|age| self.first_asked?.checked_sub(age)).map(StreamOffset::Since);
-        self.seen.truncate(self.seen.partition_point(|(offset, _)| Some(*offset) < self.next) + 1);
-        self.check = self.seen.back().copied();
-        let check = self.check.map_or(u64::MAX, |(offset, _)| offset);
-        self.next
-            .map(|next| StreamOffset::At(next.min(check)))
+        self.check = self.latest;
+        (self.latest.map(|mark| StreamOffset::At(mark.offset)))
             .or(self.is_replaced.then_some(StreamOffset::First))
             .or(since)
     }
@@ -97,36 +110,29 @@ impl StreamPosition {
     }
 
     #[inline]
-    pub fn advance_to(&mut self, offset: u64, body: &[u8]) -> Arrival {
-        let seen = (offset, fingerprint(body));
-        if self.seen.back().is_none_or(|(last, _)| *last < offset) {
-            self.seen.drain(..usize::from(self.seen.len() == MAX_REMEMBERED));
-            self.seen.push_back(seen);
-        }
-        let is_behind = self.next.replace(offset + 1).is_some_and(|due| offset < due);
+    pub fn advance_to(&mut self, mark: Mark) -> Arrival {
+        self.latest = Some(mark);
+        let after = mark.offset.saturating_add(1);
+        let is_behind = self.next.replace(after).is_some_and(|due| mark.offset < due);
         // If the check was only discarded for its age, starting over repeats nothing.
-        match self.check.take_if(|(at, _)| offset >= *at) {
-            Some(known) if known != seen => Arrival::OfAnotherStream,
+        match self.check.take_if(|known| mark.offset >= known.offset) {
+            Some(known) if known != mark => Arrival::OfAnotherStream,
             Some(_) if is_behind => Arrival::Repeat,
             None if is_behind => Arrival::OfAnotherStream,
             _ => Arrival::Due,
         }
     }
 
-    pub fn rewind(&mut self, offset: u64) {
+    pub fn rewind(&mut self, mark: Mark) {
         // Otherwise it is an offset of the stream that was deleted.
-        if self.next.is_some_and(|next| offset < next) {
-            self.rewind_to = Some(self.rewind_to.map_or(offset, |lowest| lowest.min(offset)));
+        if self.next.is_some_and(|next| mark.offset < next) {
+            self.rewind_to = Some(self.rewind_to.map_or(mark, |earliest| earliest.min(mark)));
         }
     }
 
     pub fn restart(&mut self) {
         *self = Self { is_replaced: true, ..Self::default() };
     }
-}
-
-fn fingerprint(body: &[u8]) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::new().hash_one(body)
 }
 
 /// How far back a start such as `next` or `90s` lies, unless it is absolute.
