@@ -1,7 +1,7 @@
 use alloc::borrow::Cow;
 use alloc::vec::Vec;
 
-use super::tags::{read_key, read_value};
+use super::tags::{read_key, read_value, skip_value};
 use super::{Encoded, FieldArray, FieldValue};
 use crate::values::ByteStr;
 
@@ -71,7 +71,17 @@ impl<'a> FieldTable<'a> {
 
     /// The first value with this key.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<FieldValue<'_>> {
-        self.iter().find(|(found, _)| **found == *key.as_ref()).map(|(_, value)| value)
+        read_value(&mut self.find(key.as_ref())?)
+    }
+
+    /// All that follows the first such key.
+    #[inline]
+    fn find(&self, key: &[u8]) -> Option<&[u8]> {
+        let mut rest = self.as_bytes();
+        while read_key(&mut rest)? != key {
+            skip_value(&mut rest)?;
+        }
+        Some(rest)
     }
 
     /// The value with this key, if it is a UTF-8 string.
@@ -111,7 +121,9 @@ impl<'a> FieldTable<'a> {
 
     /// Removes any entries with this key, and adds one at the end.
     pub fn insert<'v>(&mut self, key: impl AsRef<[u8]>, value: impl Into<FieldValue<'v>>) {
-        self.remove(key.as_ref());
+        if self.find(key.as_ref()).is_some() {
+            self.remove(key.as_ref());
+        }
         self.append(key, value);
     }
 
@@ -123,7 +135,8 @@ impl<'a> FieldTable<'a> {
             return;
         };
         let bytes = self.0.bytes.to_mut();
-        bytes.reserve(key.len() + 64);
+        // Room for a message's usual headers.
+        bytes.reserve(if bytes.is_empty() { 192 } else { 0 });
         bytes.push(length);
         bytes.extend_from_slice(key);
         self.0.push_value(&value.into());
@@ -132,7 +145,7 @@ impl<'a> FieldTable<'a> {
     /// Removes every entry with this key, and says whether there was one.
     pub fn remove(&mut self, key: impl AsRef<[u8]>) -> bool {
         let key = key.as_ref();
-        if self.get(key).is_none() {
+        if self.find(key).is_none() {
             return false;
         }
         let mut kept = Vec::with_capacity(self.as_bytes().len());

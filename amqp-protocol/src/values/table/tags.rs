@@ -22,6 +22,21 @@ pub(super) fn read_key<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     rest.split_off(..usize::from(length))
 }
 
+/// Much quicker than reading it.
+#[inline(always)]
+pub(super) fn skip_value(rest: &mut &[u8]) -> Option<()> {
+    let width = match fixed(rest)? {
+        [b'S' | b'x' | b'A' | b'F'] => return sized(rest).map(drop),
+        [b'I' | b'i' | b'f'] => 4,
+        [b'l' | b'L' | b'd' | b'T'] => 8,
+        [b't' | b'b' | b'B'] => 1,
+        [b's' | b'u' | b'U'] => 2,
+        [b'D'] => 5,
+        _ => 0,
+    };
+    rest.split_off(..width).map(drop)
+}
+
 #[inline(always)]
 pub(super) fn read_value<'a>(rest: &mut &'a [u8]) -> Option<FieldValue<'a>> {
     let [tag] = fixed(rest)?;
@@ -51,6 +66,7 @@ pub(super) fn read_value<'a>(rest: &mut &'a [u8]) -> Option<FieldValue<'a>> {
 }
 
 impl Encoded<'_> {
+    #[inline]
     pub(super) fn push_value(&mut self, value: &FieldValue<'_>) {
         match value {
             FieldValue::Void => self.push(b'V', &[]),
@@ -76,6 +92,7 @@ impl Encoded<'_> {
         }
     }
 
+    #[inline]
     fn push(&mut self, tag: u8, bytes: &[u8]) {
         let out = self.bytes.to_mut();
         out.push(tag);
@@ -83,6 +100,7 @@ impl Encoded<'_> {
     }
 
     /// A value too long for its prefix makes the whole table too long, which encoding refuses.
+    #[inline]
     fn push_sized(&mut self, tag: u8, bytes: &[u8]) {
         self.push(tag, &u32::try_from(bytes.len()).unwrap_or(u32::MAX).to_be_bytes());
         self.bytes.to_mut().extend_from_slice(bytes);
