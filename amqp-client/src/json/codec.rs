@@ -103,6 +103,9 @@ impl Codecs {
 
     /// `None` stands for JSON, which needs no detour through `Value`.
     fn find(&self, content_type: &str) -> Result<Option<&dyn Codec>, BoxError> {
+        if content_type == JSON && self.others.is_empty() {
+            return Ok(None);
+        }
         let bare = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
         match self.others.iter().find(|codec| codec.content_type().eq_ignore_ascii_case(&bare)) {
             Some(codec) => Ok(Some(&**codec)),

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 use serde::Serialize;
 
 use super::{CodecError, Codecs};
-use crate::{Error, Message, Publisher, context};
+use crate::{Error, FieldValue, Message, Publisher, context};
 
 const VERSION_HEADER: &str = "x-event-version";
 
@@ -49,12 +49,14 @@ impl Version {
 
     /// The version that a message states, if it states one that can be read.
     pub fn of(message: &Message) -> Option<Self> {
-        let headers = message.headers();
-        if let Some(major) = headers.get_i64(VERSION_HEADER) {
+        Self::read(&message.headers().get(VERSION_HEADER)?)
+    }
+
+    fn read(header: &FieldValue<'_>) -> Option<Self> {
+        if let Some(major) = header.as_i64() {
             return Some(Self::new(major.try_into().ok()?, 0));
         }
-        let mut parts =
-            headers.get_str(VERSION_HEADER)?.trim().trim_start_matches(['v', 'V']).split('.');
+        let mut parts = header.as_str()?.trim().trim_start_matches(['v', 'V']).split('.');
         Some(Self::new(
             parts.next()?.parse().ok()?,
             parts.next().and_then(|minor| minor.parse().ok()).unwrap_or(0),
@@ -69,8 +71,9 @@ impl fmt::Display for Version {
 }
 
 #[cfg(feature = "worker")]
-pub(super) fn states_a_version(message: &Message) -> bool {
-    message.headers().get(VERSION_HEADER).is_some()
+pub(super) fn has_version_of<E: Event>(headers: Option<&crate::FieldTable<'_>>) -> bool {
+    let stated = headers.and_then(|headers| headers.get(VERSION_HEADER));
+    stated.is_none_or(|it| Version::read(&it).is_some_and(|it| it.major == E::VERSION.major))
 }
 
 pub(super) fn routing_key(name: &str) -> String {

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 
 use super::Codecs;
-use super::event::{Event, Version, routing_key, states_a_version};
+use super::event::{Event, Version, has_version_of, routing_key};
 use crate::Message;
 use crate::worker::extension::{Decode, Rank, Route, Settings, matches_a_key};
 use crate::worker::{Failure, FailureKind, Handler, Raw, Router, Worker};
@@ -37,7 +37,11 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     ) -> Self {
         let (first, second, key) = (exchange.to_owned(), exchange.to_owned(), routing_key(E::NAME));
         self.plan.bindings.push((exchange.to_owned(), (&key).into()));
-        let fits = |message: &Message| is_named::<E>(message) && has_version_of::<E>(message);
+        let fits = |message: &Message| {
+            let properties = message.properties();
+            properties.r#type.is_some_and(|found| found == E::NAME)
+                && has_version_of::<E>(properties.headers.as_ref())
+        };
         let exact = self.route(Rank::Exact, handler, move |it| it.exchange() == *first && fits(it));
         let others = [
             exact.also(Rank::Elsewhere, move |message, _| fits(message)),
@@ -45,7 +49,7 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
                 message.exchange() == *second
                     && message.properties().r#type.is_none_or(|name| name.is_empty())
                     && matches_a_key(&key, message)
-                    && has_version_of::<E>(message)
+                    && has_version_of::<E>(Some(&message.headers()))
             }),
             Route::failing(Rank::Unmatched, is_named::<E>, |message| {
                 let version = Version::of(message).map_or("unreadable".into(), |it| it.to_string());
@@ -69,9 +73,4 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
 
 fn is_named<E: Event>(message: &Message) -> bool {
     message.properties().r#type.is_some_and(|found| found == E::NAME)
-}
-
-fn has_version_of<E: Event>(message: &Message) -> bool {
-    !states_a_version(message)
-        || Version::of(message).is_some_and(|it| it.major == E::VERSION.major)
 }
