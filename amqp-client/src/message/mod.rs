@@ -2,6 +2,7 @@
 
 mod body;
 mod broker_headers;
+mod edited;
 mod setters;
 
 use std::borrow::Cow;
@@ -13,6 +14,7 @@ use bytes::{Bytes, BytesMut};
 
 pub use body::IntoBody;
 pub use broker_headers::{Death, DeathReason};
+use edited::Edited;
 pub(crate) use setters::{millis, strings, timestamp};
 
 /// Small deliveries share blocks of this size, which is all that keeping one of them pins.
@@ -36,7 +38,7 @@ pub struct Message {
     /// As received: the exchange, the routing key, then the property list. Otherwise empty.
     head: Bytes,
     /// The properties once any is set, which then outrank those in `head`.
-    edited: Option<Box<Properties<'static>>>,
+    edited: Option<Box<Edited>>,
     exchange_length: u8,
     key_length: u8,
     mandatory: bool,
@@ -45,7 +47,7 @@ pub struct Message {
 
 /// A message's properties in whichever form it holds them.
 pub(crate) enum Stored<'a> {
-    Edited(&'a Properties<'static>),
+    Edited { has_simple_headers: bool },
     Received(EncodedProperties<'a>),
     Unreadable(&'a [u8]),
     None,
@@ -72,7 +74,7 @@ impl Message {
     /// All properties. Each call decodes them, without allocating.
     pub fn properties(&self) -> Properties<'_> {
         match &self.edited {
-            Some(edited) => edited.reborrow(),
+            Some(edited) => edited.view(),
             None if !self.has_properties() => Properties::new(),
             None => Properties::decode(self.property_list()).unwrap_or_default(),
         }
@@ -89,7 +91,9 @@ impl Message {
     #[inline]
     pub fn headers(&self) -> FieldTable<'_> {
         match &self.edited {
-            Some(edited) => edited.headers.as_ref().map(FieldTable::reborrow).unwrap_or_default(),
+            Some(edited) => {
+                edited.properties.headers.as_ref().map(FieldTable::reborrow).unwrap_or_default()
+            }
             None if !self.has_properties() => FieldTable::new(),
             None => self.properties().headers.unwrap_or_default(),
         }
@@ -99,7 +103,7 @@ impl Message {
     #[inline]
     pub fn has_properties(&self) -> bool {
         self.edited.as_ref().map_or(!matches!(self.property_list(), [] | [0, 0]), |edited| {
-            **edited != Properties::new()
+            edited.view() != Properties::new()
         })
     }
 
@@ -162,7 +166,7 @@ impl Message {
     #[inline]
     pub(crate) fn stored_properties(&self) -> Stored<'_> {
         match &self.edited {
-            Some(edited) => Stored::Edited(edited),
+            Some(edited) => Stored::Edited { has_simple_headers: edited.has_simple_headers },
             None if !self.has_properties() => Stored::None,
             None => EncodedProperties::new(CLASS_ID, self.property_list())
                 .map_or(Stored::Unreadable(self.property_list()), Stored::Received),
@@ -173,7 +177,8 @@ impl Message {
     #[inline]
     pub(crate) fn weight(&self) -> usize {
         let edited = self.edited.as_ref().map_or(0, |edited| {
-            size_of::<Properties<'_>>() + edited.headers.as_ref().map_or(0, |h| h.as_bytes().len())
+            size_of::<Edited>()
+                + edited.properties.headers.as_ref().map_or(0, |h| h.as_bytes().len())
         });
         2 * size_of::<Self>() + self.head.len() + self.body.len() + edited
     }

@@ -3,6 +3,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use amqp_protocol::basic::Properties;
 use amqp_protocol::{ByteStr, DeliveryMode, FieldArray, FieldValue, Timestamp};
 
+use super::edited::{Edited, Text};
 use super::{IntoBody, Message};
 
 /// Rounded up, so that a short time never becomes the zero that means "at once".
@@ -15,11 +16,12 @@ pub(crate) fn timestamp(time: SystemTime) -> Timestamp {
 }
 
 macro_rules! text_setters {
-    ($($(#[$doc:meta])* $setter:ident => $field:ident;)*) => {$(
+    ($($(#[$doc:meta])* $setter:ident => $text:ident;)*) => {$(
         $(#[$doc])*
         #[must_use]
+        #[inline]
         pub fn $setter<'v>(mut self, value: impl Into<ByteStr<'v>>) -> Self {
-            self.properties_mut().$field = Some(value.into().into_owned());
+            self.edit().set(Text::$text, value.into());
             self
         }
     )*};
@@ -28,13 +30,15 @@ macro_rules! text_setters {
 impl Message {
     /// Has a durable queue keep the message across a broker restart.
     #[must_use]
+    #[inline]
     pub fn persistent(mut self) -> Self {
-        self.properties_mut().delivery_mode = Some(DeliveryMode::PERSISTENT);
+        self.edit().properties.delivery_mode = Some(DeliveryMode::PERSISTENT);
         self
     }
 
     /// Has the broker return the message if it matches no queue, instead of dropping it.
     #[must_use]
+    #[inline]
     pub fn mandatory(mut self) -> Self {
         self.mandatory = true;
         self
@@ -43,7 +47,10 @@ impl Message {
     /// Sets a header, in place of any with the same name.
     #[must_use]
     pub fn header<'v>(mut self, name: &str, value: impl Into<FieldValue<'v>>) -> Self {
-        self.properties_mut().headers.get_or_insert_default().insert(name, value);
+        use FieldValue::{Array, F32, F64, Table};
+        let (edited, value) = (self.edit(), value.into());
+        edited.has_simple_headers &= !matches!(value, F32(_) | F64(_) | Array(_) | Table(_));
+        edited.properties.headers.get_or_insert_default().insert(name, value);
         self
     }
 
@@ -70,41 +77,41 @@ impl Message {
     #[must_use]
     #[doc(alias = "expiration")]
     pub fn ttl(mut self, ttl: Duration) -> Self {
-        self.properties_mut().expiration = Some(millis(ttl).to_string().into());
+        self.edit().properties.expiration = Some(millis(ttl).to_string().into());
         self
     }
 
     /// Sets the rank in a priority queue. Higher goes first.
     #[must_use]
     pub fn priority(mut self, priority: u8) -> Self {
-        self.properties_mut().priority = Some(priority);
+        self.edit().properties.priority = Some(priority);
         self
     }
 
     /// Sets when the message was made, to the second.
     #[must_use]
     pub fn timestamp(mut self, time: SystemTime) -> Self {
-        self.properties_mut().timestamp = Some(timestamp(time));
+        self.edit().properties.timestamp = Some(timestamp(time));
         self
     }
 
     text_setters! {
         /// Sets the body's media type, such as `application/json`.
-        content_type => content_type;
+        content_type => ContentType;
         /// Says how the body is encoded, such as `gzip`. It does not encode it.
-        content_encoding => content_encoding;
+        content_encoding => ContentEncoding;
         /// Ties the message to another, such as a reply to its request.
-        correlation_id => correlation_id;
+        correlation_id => CorrelationId;
         /// Names the queue that a reply should go to.
-        reply_to => reply_to;
+        reply_to => ReplyTo;
         /// Sets your identifier for the message.
-        message_id => message_id;
+        message_id => MessageId;
         /// Sets the `type` property: your name for this kind of message.
-        message_type => r#type;
+        message_type => Type;
         /// Names the publishing user. RabbitMQ closes the channel if it is not the one logged in.
-        user_id => user_id;
+        user_id => UserId;
         /// Names the publishing application.
-        app_id => app_id;
+        app_id => AppId;
     }
 
     /// Replaces the body and keeps the rest.
@@ -138,8 +145,20 @@ impl Message {
 
     /// The properties, to replace them all or to remove one.
     pub fn properties_mut(&mut self) -> &mut Properties<'static> {
-        let edited = self.edited.take().unwrap_or_else(|| Box::new(self.properties().into_owned()));
+        self.edit().whole()
+    }
+
+    #[inline]
+    fn edit(&mut self) -> &mut Edited {
+        let edited = self.edited.take().unwrap_or_else(|| self.begin_editing());
         self.edited.insert(edited)
+    }
+
+    fn begin_editing(&self) -> Box<Edited> {
+        if !self.has_properties() {
+            return Box::new(Edited::new(Properties::new()));
+        }
+        Box::new(Edited::new(self.properties().into_owned()))
     }
 }
 

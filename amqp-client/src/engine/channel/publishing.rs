@@ -279,8 +279,13 @@ pub(super) fn write(
         Stored::None => output.push_message(number, &publish, &*NO_PROPERTIES, body)?,
         Stored::Received(properties) => output.push_message(number, &publish, &properties, body)?,
         Stored::Unreadable(bytes) => output.push_raw_message(number, &publish, bytes, body)?,
-        Stored::Edited(properties) => {
-            properties.headers.as_ref().map_or(Ok(()), check_table)?;
+        Stored::Edited { has_simple_headers } => {
+            let properties = &message.properties();
+            properties
+                .headers
+                .as_ref()
+                .filter(|_| !has_simple_headers)
+                .map_or(Ok(()), check_table)?;
             output.push_message(number, &publish, properties, body)?;
         }
     }
