@@ -170,3 +170,39 @@ fn ten_thousand_refused_connects_leak_nothing() {
     assert!(held < 10_000 && open_files() < before + 50, "{held}");
     assert_eq!(runtime.metrics().num_alive_tasks(), 0);
 }
+
+#[test]
+fn building_and_publishing_a_typical_message_allocates_twice_besides_its_body() {
+    let typical = |body: Vec<u8>| {
+        let id = "b3a9e6d2-1c47-4f88-8d20-6a5c4e7f9b02";
+        let trace = "00-0123456789abcdef0123456789abcdef-0123456789abcdef-01";
+        let message = Message::new(body).persistent().mandatory().content_type("application/json");
+        let message = message.message_id(id).correlation_id(id).header("traceparent", trace);
+        message.header("tenant", "acme").header("attempt", 1)
+    };
+    // The broker has a thread of its own, so that all that is counted is the client's.
+    let (broker_runtime, broker) = (Runtime::new().unwrap(), testing::TestBroker::new());
+    let on_its_runtime = broker_runtime.handle().clone();
+    let config = Config::new().connector(move |_| {
+        let _entered = on_its_runtime.enter();
+        std::future::ready(broker.open_stream())
+    });
+    let runtime = Builder::new_current_thread().enable_all().build().unwrap();
+    let publisher = runtime.block_on(async {
+        let publisher = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+        publisher.declare_queue(Queue::classic("orders")).await.map(|_| publisher).unwrap()
+    });
+    let allocations = |count| {
+        let bodies = vec![vec![0; 512]; count];
+        let publishing = async {
+            for body in bodies {
+                publisher.publish("", "orders", typical(body)).await.unwrap().await.unwrap();
+            }
+        };
+        allocation_counter::measure(|| runtime.block_on(publishing)).count_total
+    };
+    allocations(100);
+    // A few are for buffers that were given back during a pause.
+    let counted = allocations(1000);
+    assert!(counted < 2 * 1000 + 20, "{counted}");
+}

@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
+use std::mem;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
@@ -22,6 +23,8 @@ const LARGE_READ: usize = 256 << 10;
 const LINGER: Duration = Duration::from_secs(1);
 /// After this many rounds without waiting, other tasks get a turn.
 const ROUNDS: usize = 2;
+/// A write that is wanted this soon after another, with no read between, is one of a burst.
+const BURST_GAP: Duration = Duration::from_micros(100);
 
 struct IoLoop<'a> {
     shared: &'a Shared,
@@ -30,6 +33,10 @@ struct IoLoop<'a> {
     read_size: usize,
     output: Batch,
     unflushed: bool,
+    /// The last read had work for several tasks, each of which may soon have something to write.
+    expects_burst: bool,
+    /// Other tasks have had a turn since this one last waited.
+    has_yielded: bool,
     heartbeat: Heartbeat,
     timer: Pin<Box<Sleep>>,
     trim_at: Option<Instant>,
@@ -47,6 +54,8 @@ pub(super) async fn run(shared: &Shared, session: Session) -> Error {
         read_size: SMALL_READ,
         output: Batch::default(),
         unflushed: false,
+        expects_burst: false,
+        has_yielded: false,
         heartbeat: Heartbeat::new(session.info.heartbeat, now),
         timer: Box::pin(sleep(Duration::MAX)),
         trim_at: None,
@@ -59,10 +68,18 @@ pub(super) async fn run(shared: &Shared, session: Session) -> Error {
 
 impl IoLoop<'_> {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Error> {
+        let mut now = Instant::now();
+        if !mem::replace(&mut self.has_yielded, true) && self.is_in_burst(now) {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         for _ in 0..ROUNDS {
-            match self.round(cx) {
-                Ok(true) => {}
-                Ok(false) => return Poll::Pending,
+            match self.round(cx, now) {
+                Ok(true) => now = Instant::now(),
+                Ok(false) => {
+                    self.has_yielded = false;
+                    return Poll::Pending;
+                }
                 Err(cause) => {
                     // One try and no waiting: recovery should not be held up by a goodbye.
                     let _ = self.stream.as_mut().poll_shutdown(cx);
@@ -74,9 +91,15 @@ impl IoLoop<'_> {
         Poll::Pending
     }
 
+    /// Whether to let the tasks that are ready add to the next write. tokio would run this one right
+    /// after the first of them. A lone publish does not wait for unrelated tasks.
+    fn is_in_burst(&self, now: Instant) -> bool {
+        let Heartbeat { last_read, last_write, .. } = self.heartbeat;
+        if last_write > last_read { now < last_write + BURST_GAP } else { self.expects_burst }
+    }
+
     /// Writes, reads and keeps time once each. Returns whether there may be more to do at once.
-    fn round(&mut self, cx: &mut Context<'_>) -> Result<bool> {
-        let now = Instant::now();
+    fn round(&mut self, cx: &mut Context<'_>, now: Instant) -> Result<bool> {
         let was_behind = self.output.len() > 0;
         let (ending, wants_input) = {
             let mut engine = self.shared.lock();
@@ -173,6 +196,7 @@ impl IoLoop<'_> {
         // Another round follows, so nothing in here needs to wake this task.
         (engine.link.driver, engine.link.now) = (None, now);
         let used = engine.receive(&self.input);
+        self.expects_burst = mem::take(&mut engine.link.arrivals) > 1;
         engine.advance(now);
         drop(engine);
         self.input.drain(..used);

@@ -1,5 +1,6 @@
 //! The engine behind its lock, and how callers wait for it.
 
+use std::cell::Cell;
 use std::future::{pending, poll_fn};
 use std::mem;
 use std::ops::{Deref, DerefMut};
@@ -25,6 +26,13 @@ static OUTSIDE_TIMERS: LazyLock<Option<Handle>> = LazyLock::new(|| {
     thread.name("amqp-timers".into()).spawn(move || runtime.block_on(pending::<()>())).ok()?;
     Some(handle)
 });
+
+const MAX_SPARE_EFFECTS: usize = 1024;
+
+thread_local! {
+    /// An emptied list, which the engine gets in return for a full one, to save an allocation.
+    static SPARE_EFFECTS: Cell<Vec<Effect>> = const { Cell::new(Vec::new()) };
+}
 
 pub(crate) struct Shared {
     engine: Mutex<Engine>,
@@ -104,7 +112,7 @@ impl Shared {
         Box::pin(sleep(limit))
     }
 
-    fn is_outside_runtime(&self) -> bool {
+    pub fn is_outside_runtime(&self) -> bool {
         Handle::try_current().ok().is_none_or(|current| current.id() != self.runtime.id())
     }
 
@@ -147,7 +155,8 @@ impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
         if !self.engine.link.effects.is_empty() {
-            mem::swap(&mut self.effects.0, &mut self.engine.link.effects);
+            let spare = SPARE_EFFECTS.try_with(Cell::take).unwrap_or_default();
+            self.effects.0 = mem::replace(&mut self.engine.link.effects, spare);
         }
     }
 }
@@ -157,6 +166,9 @@ impl Drop for Effects {
     fn drop(&mut self) {
         if !self.0.is_empty() {
             self.0.drain(..).for_each(carry_out);
+            if self.0.capacity() <= MAX_SPARE_EFFECTS {
+                let _ = SPARE_EFFECTS.try_with(|spare| spare.set(mem::take(&mut self.0)));
+            }
         }
     }
 }
@@ -168,6 +180,7 @@ fn carry_out(effect: Effect) {
         Effect::Log(Level::DEBUG, line) => tracing::debug!("{line}"),
         Effect::Log(_, line) => tracing::warn!("{line}"),
         Effect::Drop(garbage) => drop(garbage),
+        Effect::DropMessage(message) => drop(message),
     }
 }
 

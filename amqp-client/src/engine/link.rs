@@ -21,6 +21,7 @@ use super::topology::Topology;
 use super::write_buffer::WriteBuffer;
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::message::Message;
 
 /// Acks and other answers cannot wait for room, so a peer that provokes this many without reading
 /// any is no longer read.
@@ -34,6 +35,7 @@ pub(crate) enum Effect {
     Wake(Waker),
     Log(Level, String),
     Drop(Box<dyn Send>),
+    DropMessage(Message),
 }
 
 /// What a task waits for, so that a change wakes only those that it concerns.
@@ -49,6 +51,16 @@ pub(crate) enum Topic {
     Confirms(u64),
 }
 
+/// Why to look at a channel again.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Timer {
+    /// For its next step.
+    Channel,
+    Consumer(u64),
+    /// A confirm may be overdue.
+    Confirms,
+}
+
 pub(crate) struct Link {
     pub info: ServerInfo,
     pub topology: Topology,
@@ -62,6 +74,8 @@ pub(crate) struct Link {
     /// Why the socket has to go, once that is decided.
     pub hang_up: Option<Error>,
     pub now: Instant,
+    /// The deliveries and verdicts since the driver last looked.
+    pub arrivals: usize,
     pub(super) phase: Phase,
     pub(super) closing: Closing,
     pub(super) config: Config,
@@ -75,8 +89,7 @@ pub(crate) struct Link {
     pub(super) renewing: bool,
     /// What recovery has yet to send.
     pub(super) steps: BTreeSet<Step>,
-    /// When to look at a channel again, and at which of its consumers, if any.
-    pub(super) timers: BTreeSet<(Instant, Key, u64)>,
+    pub(super) timers: BTreeSet<(Instant, Key, Timer)>,
     /// Channels with settlements to merge into the next write, or room to give back.
     pub(super) before_write: Vec<Key>,
     /// The channels with publishes whose time has not been noted.
@@ -108,6 +121,7 @@ impl Link {
             driver,
             hang_up,
             now,
+            arrivals: 0,
             phase: Phase::Up,
             closing: Closing::No,
             config: config.clone(),
@@ -167,13 +181,13 @@ impl Link {
         self.unlimited < self.config.delivery_buffer && self.unsent_answers < MAX_UNSENT_ANSWERS
     }
 
-    pub(super) fn set_timer(&mut self, due: Instant, key: Key, consumer: u64) {
-        if self.timers.insert((due, key, consumer)) {
+    pub(super) fn set_timer(&mut self, due: Instant, key: Key, timer: Timer) {
+        if self.timers.insert((due, key, timer)) {
             self.wake_driver();
         }
     }
 
-    pub(super) fn next_due_timer(&mut self) -> Option<(Instant, Key, u64)> {
+    pub(super) fn next_due_timer(&mut self) -> Option<(Instant, Key, Timer)> {
         self.timers.first().filter(|(due, ..)| *due <= self.now)?;
         self.timers.pop_first()
     }

@@ -23,12 +23,14 @@ use tokio::time::Instant;
 
 pub(crate) use broadcast::Receiver;
 pub(crate) use channel::{
-    Channel, ChannelOptions, ConsumeOptions, DeliveryId, Envelope, Mode, Received, Reply,
+    Channel, ChannelOptions, ConsumeOptions, DeliveryId, Envelope, Mode, ReceiptState, Received,
+    Reply,
 };
 pub use channel::{SettleOutcome, Settlement};
 pub use events::{ConnectionEvent, ServerInfo, Status, TopologyItem};
 pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;
+use link::Timer;
 pub(crate) use link::{CONNECTION, Effect, Link, Topic};
 pub(crate) use notices::{MAX_EARLY as MAX_EARLY_NOTICES, is_notice};
 pub(crate) use validate::{Level, check_callable, check_table};
@@ -86,9 +88,13 @@ impl Engine {
         while let Some(key) = self.link.to_time.pop() {
             self.channels.get_mut(key).into_iter().for_each(|c| c.confirms.note_time(now));
         }
-        while let Some((_, key, consumer)) = self.link.next_due_timer() {
+        while let Some((_, key, timer)) = self.link.next_due_timer() {
             if self.channels.contains(key) {
-                self.change(key, |channel, link| channel.on_consumer_timer(consumer, link));
+                self.change(key, |channel, link| match timer {
+                    Timer::Channel => {}
+                    Timer::Consumer(id) => channel.on_consumer_timer(id, link),
+                    Timer::Confirms => _ = channel.watch_deadlines(link),
+                });
             }
         }
         self.advance_recovery();
@@ -151,6 +157,7 @@ impl Engine {
     /// Gives back the memory that a burst left in queues and buffers.
     pub fn trim(&mut self) {
         self.link.output.trim();
+        self.link.effects.shrink_to_fit();
         self.channels.iter_mut().for_each(|(_, channel)| channel.trim());
     }
 }

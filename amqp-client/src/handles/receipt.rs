@@ -1,10 +1,11 @@
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
-use tokio::time::{Instant, Sleep};
+use tokio::time::Sleep;
 
 use crate::driver::SharedChannel;
+use crate::engine::ReceiptState;
 use crate::error::{Error, Result};
 
 /// The broker's verdict on one publish. Await it: `Ok` means that the broker has taken
@@ -29,7 +30,7 @@ pub struct Receipt {
     number: u64,
     is_confirmed: bool,
     is_overdue: bool,
-    /// Made only if there is any waiting to do.
+    /// Made only where the channel's timer will not do: in an outage, or on another runtime.
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
@@ -43,25 +44,34 @@ impl Receipt {
     /// told of.
     #[inline]
     pub(super) fn poll_verdict(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
-        let Self { shared, number, is_confirmed, deadline, .. } = self;
-        if let Poll::Ready(verdict) =
-            shared.with(|channel, _| channel.confirms.poll_receipt(*number, cx.waker()))
-        {
-            *is_confirmed = verdict.is_ok();
-            return Poll::Ready(verdict);
+        match self.shared.with(|channel, _| channel.poll_receipt(self.number, cx.waker())) {
+            ReceiptState::Decided(verdict, _message) => {
+                self.is_confirmed = verdict.is_ok();
+                Poll::Ready(verdict)
+            }
+            ReceiptState::Watched if !self.shared.connection.is_outside_runtime() => Poll::Pending,
+            _ => self.poll_deadline(cx).map(|()| {
+                self.is_overdue = true;
+                Err(self.timeout().leaving_unknown("the publish"))
+            }),
         }
-        let limit = shared.connection.request_timeout;
-        let age = || shared.with(|channel, _| channel.confirms.age_of(*number, Instant::now()));
+    }
+
+    #[cold]
+    fn poll_deadline(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let Self { shared, number, deadline, .. } = self;
         if deadline.is_none() {
+            let (age, is_watched) = shared.update(|channel, link| {
+                (channel.confirms.age_of(*number, link.now), channel.watch_deadlines(link))
+            });
             // Even a timer that is due takes a tick, which adds up over many receipts.
-            let left = limit.checked_sub(age()).filter(|left| !left.is_zero());
-            *deadline = left.map(|left| shared.connection.timer(left));
+            let left = shared.connection.request_timeout.saturating_sub(age);
+            if !left.is_zero() && is_watched && !shared.connection.is_outside_runtime() {
+                return Poll::Pending;
+            }
+            *deadline = (!left.is_zero()).then(|| shared.connection.timer(left));
         }
-        if let Some(timer) = deadline {
-            ready!(timer.as_mut().poll(cx));
-        }
-        self.is_overdue = true;
-        Poll::Ready(Err(self.timeout().leaving_unknown("the publish")))
+        deadline.as_mut().map_or(Poll::Ready(()), |timer| timer.as_mut().poll(cx))
     }
 
     pub(super) fn missed_deadline(&self) -> Option<Error> {
@@ -91,7 +101,7 @@ impl Drop for Receipt {
     #[inline]
     fn drop(&mut self) {
         if !self.is_confirmed {
-            self.shared.with(|channel, _| channel.confirms.drop_receipt(self.number));
+            self.shared.with(|channel, link| channel.confirms.drop_receipt(self.number, link));
         }
     }
 }

@@ -2,15 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
-use std::task::{Poll, Waker};
+use std::task::Waker;
 use std::time::Duration;
 
 use amqp_protocol::{Method, ReplyCode, basic};
 use tokio::time::Instant;
 
+use super::deadlines::Deadlines;
 use super::returns::{Fingerprints, Matcher, Verdicts};
 use super::{Channel, Content, Link, Mode};
-use crate::engine::link::remember;
+use crate::engine::link::{Timer, remember};
 use crate::engine::sequence_map::SequenceMap;
 use crate::engine::{Effect, Topic};
 use crate::error::{Error, ErrorKind, Result};
@@ -20,6 +21,10 @@ use crate::message::Message;
 const MAX_KEPT_BYTES: usize = 64 << 20;
 /// A message can itself be what ends the channel or the link, and the broker need not say so.
 const MAX_RESENDS: u8 = 5;
+/// A task that awaits a receipt drops its message itself, if that is small, so that the allocator can
+/// hand it the same memory for its next one.
+const MAX_HANDED_BACK: usize = 4096;
+const MAX_SPARE: usize = 1024;
 
 pub(super) struct Publish {
     /// Unlike its tag on the wire, this does not start again when the channel reopens.
@@ -28,9 +33,10 @@ pub(super) struct Publish {
     pub kept: Option<Box<Kept>>,
 }
 
+#[derive(Default)]
 pub(super) struct Kept {
-    pub exchange: Box<[u8]>,
-    pub routing_key: Box<[u8]>,
+    pub exchange: Vec<u8>,
+    pub routing_key: Vec<u8>,
     pub message: Message,
     pub fingerprints: Option<Fingerprints>,
     pub resends: u8,
@@ -38,7 +44,16 @@ pub(super) struct Kept {
 
 enum Receipt {
     Waiting(Option<Waker>),
-    Decided(Result<()>),
+    Decided(Result<()>, Option<Box<Kept>>),
+}
+
+pub(crate) enum ReceiptState {
+    /// With a message to drop once the lock is released.
+    Decided(Result<()>, Option<Message>),
+    /// It is woken at its deadline, for as long as the connection's task runs.
+    Watched,
+    /// It may be overdue, too.
+    Unwatched,
 }
 
 #[derive(Default)]
@@ -53,10 +68,10 @@ pub(crate) struct Confirms {
     receipts: SequenceMap<Receipt>,
     /// The failures that nothing has reported, by receipt. Zero has one whose receipt was dropped.
     unheard: BTreeMap<u64, Error>,
-    /// When the publishes up to each number were made. The connection's task notes this as it wakes
-    /// for them, since reading the clock for each would cost a tenth of a publish.
-    times: VecDeque<(u64, Instant)>,
-    timed_through: u64,
+    pub(super) deadlines: Deadlines,
+    /// Emptied ones, so that keeping a message allocates nothing.
+    #[expect(clippy::vec_box)]
+    spare: Vec<Box<Kept>>,
     last_tag: u64,
     pub last_number: u64,
     kept_bytes: usize,
@@ -87,34 +102,38 @@ impl Confirms {
     }
 
     #[inline]
-    pub(super) fn are_all_timed(&self) -> bool {
-        self.timed_through == self.last_number
+    pub(super) fn keep(&mut self, exchange: &[u8], key: &[u8], message: Message) -> Box<Kept> {
+        let mut kept = self.spare.pop().unwrap_or_default();
+        exchange.clone_into(&mut kept.exchange);
+        key.clone_into(&mut kept.routing_key);
+        (kept.message, kept.fingerprints, kept.resends) = (message, None, 0);
+        kept
+    }
+
+    #[inline]
+    fn recycle(&mut self, mut kept: Box<Kept>) -> Message {
+        let message = mem::take(&mut kept.message);
+        if self.spare.len() < MAX_SPARE {
+            self.spare.push(kept);
+        }
+        message
     }
 
     pub(in crate::engine) fn note_time(&mut self, now: Instant) {
-        let oldest = self.oldest_undecided().unwrap_or(u64::MAX);
-        self.times.drain(..self.times.partition_point(|(last, _)| *last < oldest));
-        if mem::replace(&mut self.timed_through, self.last_number) < self.last_number {
-            self.times.push_back((self.last_number, now));
-        }
+        self.deadlines.note(self.oldest_undecided().unwrap_or(u64::MAX), self.last_number, now);
     }
 
     pub fn age_of(&mut self, number: u64, now: Instant) -> Duration {
         self.note_time(now);
-        let found = self.times.get(self.times.partition_point(|(last, _)| *last < number));
-        found.map_or(Duration::ZERO, |(_, time)| now - *time)
+        self.deadlines.age_of(number, now)
     }
 
-    #[inline]
-    pub fn poll_receipt(&mut self, number: u64, waker: &Waker) -> Poll<Result<()>> {
-        if let Some(Receipt::Waiting(slot)) = self.receipts.get_mut(number) {
-            remember(slot, waker);
-            return Poll::Pending;
+    fn wake_receipts(&mut self, after: u64, last: u64, link: &mut Link) {
+        for (_, receipt) in self.receipts.after(after).take_while(|(number, _)| *number <= last) {
+            if let Receipt::Waiting(waker) = receipt {
+                link.wake_task(waker);
+            }
         }
-        Poll::Ready(match self.receipts.remove(number) {
-            Some(Receipt::Decided(verdict)) => verdict,
-            _ => Err(Error::invalid("the receipt was polled again after its verdict")),
-        })
     }
 
     /// The user has been given this receipt's failure. Zero stands for those that have no receipt.
@@ -122,8 +141,10 @@ impl Confirms {
         self.unheard.remove(&number);
     }
 
-    pub fn drop_receipt(&mut self, number: u64) {
-        self.receipts.remove(number);
+    pub fn drop_receipt(&mut self, number: u64, link: &mut Link) {
+        if let Some(Receipt::Decided(_, Some(kept))) = self.receipts.remove(number) {
+            link.effects.push(Effect::Drop(kept));
+        }
         if let Some(failure) = self.unheard.remove(&number) {
             self.keep_for_close(failure);
         }
@@ -142,11 +163,46 @@ impl Confirms {
         self.in_flight.trim();
         self.receipts.trim();
         self.to_resend.shrink_to_fit();
-        self.times.shrink_to_fit();
+        self.deadlines.trim();
+        self.spare = Vec::new();
     }
 }
 
 impl Channel {
+    #[inline]
+    pub fn poll_receipt(&mut self, number: u64, waker: &Waker) -> ReceiptState {
+        let Confirms { receipts, deadlines, .. } = &mut self.confirms;
+        if let Some(Receipt::Waiting(slot)) = receipts.get_mut(number) {
+            remember(slot, waker);
+            self.publishers.bytes_since_waiting = 0;
+            let is_watched = deadlines.timer.is_some() && number > deadlines.overdue_through;
+            return if is_watched { ReceiptState::Watched } else { ReceiptState::Unwatched };
+        }
+        let Some(Receipt::Decided(verdict, kept)) = receipts.remove(number) else {
+            let misuse = Error::invalid("the receipt was polled again after its verdict");
+            return ReceiptState::Decided(Err(misuse), None);
+        };
+        ReceiptState::Decided(verdict, kept.map(|kept| self.confirms.recycle(kept)))
+    }
+
+    /// Wakes the receipts that are overdue, and sets the timer for the next. Says whether it did
+    /// set one, as none runs during an outage.
+    pub fn watch_deadlines(&mut self, link: &mut Link) -> bool {
+        let confirms = &mut self.confirms;
+        confirms.note_time(link.now);
+        let before = confirms.deadlines.overdue_through;
+        let next = confirms.deadlines.advance(link.now, link.config.request_timeout);
+        confirms.wake_receipts(before, confirms.deadlines.overdue_through, link);
+        // One that is set and yet to come will do.
+        let next = confirms.deadlines.timer.filter(|due| *due > link.now).or(next);
+        confirms.deadlines.timer = next.filter(|_| link.has_socket());
+        confirms
+            .deadlines
+            .timer
+            .inspect(|due| link.set_timer(*due, self.key, Timer::Confirms))
+            .is_some()
+    }
+
     /// Handles `method` if it is a confirm, and says whether it was. The first verdict on a tag
     /// stands, since later ones no longer find it.
     #[inline]
@@ -211,15 +267,13 @@ impl Channel {
     #[inline]
     fn decide(
         &mut self,
-        Publish { number, account, kept }: Publish,
+        Publish { number, account, mut kept }: Publish,
         verdict: Result<()>,
         link: &mut Link,
     ) {
         let confirms = &mut self.confirms;
-        if let Some(kept) = kept {
-            confirms.kept_bytes -= kept.message.weight();
-            link.effects.push(Effect::Drop(kept));
-        }
+        let weight = kept.as_ref().map_or(0, |kept| kept.message.weight());
+        confirms.kept_bytes -= weight;
         let receipt = confirms.receipts.get_mut(number);
         if let Err(failure) = &verdict {
             self.accounts.record(account, failure);
@@ -228,10 +282,17 @@ impl Channel {
                 .entry(if receipt.is_some() { number } else { 0 })
                 .or_insert(failure.clone());
         }
-        if let Some(receipt) = receipt
-            && let Receipt::Waiting(Some(waker)) = mem::replace(receipt, Receipt::Decided(verdict))
-        {
-            link.effects.push(Effect::Wake(waker));
+        if let Some(receipt) = receipt {
+            let is_awaited = matches!(receipt, Receipt::Waiting(Some(_)));
+            let handed_back = kept.take_if(|_| is_awaited && weight <= MAX_HANDED_BACK);
+            let decided = Receipt::Decided(verdict, handed_back);
+            if let Receipt::Waiting(Some(waker)) = mem::replace(receipt, decided) {
+                link.arrivals += 1;
+                link.effects.push(Effect::Wake(waker));
+            }
+        }
+        if let Some(kept) = kept {
+            link.effects.push(Effect::DropMessage(confirms.recycle(kept)));
         }
     }
 
@@ -288,6 +349,10 @@ impl Channel {
             }
         }
         confirms.last_tag = 0;
+        // The timer may be gone, so those that wait on have to set their own.
+        if confirms.deadlines.timer.take().is_some() {
+            confirms.wake_receipts(0, u64::MAX, link);
+        }
         self.decide_all(verdicts, link);
         self.after_verdicts(link);
     }

@@ -147,6 +147,7 @@ impl Consumer {
         let weight = if is_limited { 0 } else { message.as_ref().map_or(512, Message::weight) };
         *self.buffer(link) += weight;
         self.inbox.push_back(Received { message, id, weight });
+        link.arrivals += 1;
         link.wake_task(&mut self.waker);
     }
 

@@ -5,6 +5,7 @@ mod assembly;
 mod confirms;
 mod consumer;
 mod consumers;
+mod deadlines;
 mod delivering;
 mod prefetch;
 mod publishing;
@@ -18,6 +19,7 @@ mod transaction;
 use tokio::time::Instant;
 
 pub(super) use assembly::Content;
+pub(crate) use confirms::ReceiptState;
 pub(crate) use consumer::{ConsumeOptions, Received};
 pub(crate) use publishing::Envelope;
 pub(crate) use requests::Reply;

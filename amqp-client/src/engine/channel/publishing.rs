@@ -12,10 +12,10 @@ use std::time::Duration;
 use amqp_protocol::basic;
 use tokio::time::Instant;
 
-use super::confirms::Kept;
 use super::state::{Demand, State};
 use super::{Channel, Link, Mode};
 use crate::engine::Topic;
+use crate::engine::link::Timer;
 use crate::engine::validate::check_table;
 use crate::error::{Error, Result};
 use crate::message::{Message, Stored};
@@ -27,8 +27,6 @@ const YIELD_EVERY: usize = 256 << 10;
 const TURN: usize = 32 << 10;
 /// A future that is kept but not polled holds its room, and so all behind it, for about this long.
 const GRANT_LASTS: Duration = Duration::from_millis(500);
-/// Unlike a consumer's timer, or the channel's own.
-const GRANT_TIMER: u64 = u64::MAX;
 
 static NO_PROPERTIES: LazyLock<basic::Properties<'static>> = LazyLock::new(basic::Properties::new);
 
@@ -52,7 +50,7 @@ pub(super) struct Publishers {
     /// What is left of the channel's turn, until the next write.
     allowance: usize,
     is_in_line: bool,
-    bytes_since_waiting: usize,
+    pub bytes_since_waiting: usize,
 }
 
 impl Publishers {
@@ -150,7 +148,7 @@ impl Channel {
         }
         if lapsing.is_none() && !granted.is_empty() {
             *lapsing = Some((link.now + GRANT_LASTS, granted.keys().copied().collect()));
-            link.set_timer(link.now + GRANT_LASTS, self.key, GRANT_TIMER);
+            link.set_timer(link.now + GRANT_LASTS, self.key, Timer::Channel);
         }
     }
 
@@ -234,12 +232,9 @@ impl Channel {
             self.requests.unproven.publishes |= self.options.mode == Mode::Plain;
             return Ok(0);
         }
-        let kept = (self.options.resend || message.is_mandatory()).then(|| {
-            let (exchange, routing_key) = ((*exchange).into(), (*routing_key).into());
-            let message = mem::take(message);
-            Box::new(Kept { exchange, routing_key, message, fingerprints: None, resends: 0 })
-        });
-        if self.confirms.are_all_timed() {
+        let is_kept = self.options.resend || message.is_mandatory();
+        let kept = is_kept.then(|| self.confirms.keep(exchange, routing_key, mem::take(message)));
+        if self.confirms.deadlines.covers(self.confirms.last_number) {
             link.to_time.push(self.key);
         }
         Ok(self.confirms.add(self.accounts.of(account), kept))

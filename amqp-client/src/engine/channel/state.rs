@@ -13,6 +13,7 @@ use amqp_protocol::{AnyMethod, Method, MethodId, ReplyCode, basic, channel, conf
 
 use super::consumer::Survivors;
 use super::{Channel, Link, Mode};
+use crate::engine::link::Timer;
 use crate::engine::phase::Phase;
 use crate::engine::{ConnectionEvent, Topic, closed, dialect};
 use crate::error::{Error, ErrorKind, Result};
@@ -136,7 +137,7 @@ impl Channel {
             let message = format!("all {limit} channels that channel_max allows are open");
             self.end(&Error::new(ErrorKind::LimitExceeded, message), link);
         } else if link.now < self.retry.due {
-            link.set_timer(self.retry.due, self.key, 0);
+            link.set_timer(self.retry.due, self.key, Timer::Channel);
         } else if is_spare {
             let number = link.numbers.insert(self.key) as u16 + 1;
             self.state = State::Opening(number);
@@ -146,7 +147,7 @@ impl Channel {
                 link.resuming().map(|pending| pending.remove(&self.key));
             }
             self.retry.fail(&link.config.recovery, link.now);
-            link.set_timer(self.retry.due, self.key, 0);
+            link.set_timer(self.retry.due, self.key, Timer::Channel);
         }
     }
 
@@ -204,7 +205,7 @@ impl Channel {
             return false;
         }
         let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
-        pause.inspect(|until| link.set_timer(*until, self.key, 0)).is_none()
+        pause.inspect(|until| link.set_timer(*until, self.key, Timer::Channel)).is_none()
             && (self.consumers.end_with_channel || self.consumers.have_ended())
     }
 

@@ -6,6 +6,7 @@ use super::{Demand, State};
 use crate::engine::channel::consumer::Settler;
 use crate::engine::channel::stream::Silence;
 use crate::engine::channel::{Channel, Link};
+use crate::engine::link::Timer;
 use crate::engine::recovery::Step;
 use crate::error::{Error, ErrorKind};
 
@@ -69,7 +70,7 @@ impl Channel {
             return;
         }
         consumer.state = State::Releasing(link.now + PAUSE_BEFORE_CANCEL);
-        link.set_timer(link.now + PAUSE_BEFORE_CANCEL, self.key, id);
+        link.set_timer(link.now + PAUSE_BEFORE_CANCEL, self.key, Timer::Consumer(id));
         consumer.withhold_unsettled(link);
         self.release_unseen(id, link);
         self.take_back(id, link);
@@ -103,7 +104,9 @@ impl Channel {
         {
             // That message may be the one that is arriving.
             if self.incoming.is_some() {
-                position.on_started(link.now).inspect(|due| link.set_timer(*due, self.key, id));
+                position
+                    .on_started(link.now)
+                    .inspect(|due| link.set_timer(*due, self.key, Timer::Consumer(id)));
                 return;
             }
             (position.silence, consumer.state) = (Silence::Overdue, State::TimedOut);

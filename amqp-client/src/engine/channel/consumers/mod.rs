@@ -23,6 +23,7 @@ use super::consumer::{ConsumeOptions, Consumer, Settler};
 use super::stream::Silence;
 use super::{Channel, Link};
 use crate::engine::Topic;
+use crate::engine::link::Timer;
 use crate::engine::validate::check_method;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -224,7 +225,7 @@ impl Channel {
         let Some((id, consumer)) = found else { return };
         (consumer.state, consumer.failing) = (State::Active, None);
         let due = consumer.stream.as_mut().and_then(|position| position.on_started(link.now));
-        due.inspect(|due| link.set_timer(*due, self.key, id));
+        due.inspect(|due| link.set_timer(*due, self.key, Timer::Consumer(id)));
         if !mem::replace(&mut consumer.has_started, true) {
             link.topology.consumer_started(consumer.options.queue.get());
         }

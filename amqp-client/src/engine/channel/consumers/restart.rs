@@ -10,6 +10,7 @@ use crate::config::Retry;
 use crate::engine::channel::consumer::{Consumer, DIRECT_REPLY_TO, Survivors};
 use crate::engine::channel::stream::Silence;
 use crate::engine::channel::{Channel, Link};
+use crate::engine::link::Timer;
 use crate::engine::recovery::Step;
 use crate::engine::{ConnectionEvent, TopologyItem, dialect};
 use crate::error::{Error, ErrorKind, Result};
@@ -101,7 +102,7 @@ impl Channel {
         let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
         (consumer.state, consumer.retry.due) =
             (State::Waiting, consumer.retry.due.max(self.retry.due));
-        link.set_timer(consumer.retry.due, self.key, id);
+        link.set_timer(consumer.retry.due, self.key, Timer::Consumer(id));
         link.wake_task(&mut consumer.waker);
         let restoring = &mut self.consumers.restoring;
         let _ =
