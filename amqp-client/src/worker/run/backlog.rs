@@ -36,6 +36,8 @@ impl Backlog {
         job.sequence = self.last_sequence;
         if job.lacks_key || self.awaits_key || !self.unsorted.is_empty() {
             self.unsorted.push_back(job);
+        } else if job.key.is_none() {
+            self.ready.push_back(job);
         } else if let Some(job) = self.take_key(job) {
             self.ready.push_back(job);
         }
@@ -59,7 +61,8 @@ impl Backlog {
     /// [`on_key_found`](Self::on_key_found).
     #[inline]
     pub fn pop(&mut self) -> Option<Job> {
-        self.ready.pop_front().or_else(|| self.pop_unsorted()).inspect(|_| self.len -= 1)
+        self.len -= usize::from(self.has_ready());
+        if self.ready.is_empty() { self.pop_unsorted() } else { self.ready.pop_front() }
     }
 
     fn pop_unsorted(&mut self) -> Option<Job> {
