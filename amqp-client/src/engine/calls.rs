@@ -1,6 +1,7 @@
 //! The user's own methods of the connection class, and their replies.
 
 use std::collections::BTreeMap;
+use std::mem;
 
 use amqp_protocol::{AnyMethod, Method, MethodInfo};
 
@@ -12,6 +13,8 @@ use crate::error::{Error, Result};
 #[derive(Default)]
 pub(crate) struct Calls {
     queued: BTreeMap<u64, Method<'static>>,
+    /// Replies to the broker's requests. They wait behind nothing, as it may be waiting for them.
+    answers: BTreeMap<u64, Method<'static>>,
     /// The request, and its caller unless that has left.
     in_flight: Option<(&'static MethodInfo, Option<u64>)>,
     replies: BTreeMap<u64, Result<Method<'static>>>,
@@ -22,7 +25,8 @@ impl Calls {
     pub fn add(&mut self, method: Method<'static>, link: &mut Link) -> Result<u64> {
         link.check_open()?;
         let id = link.new_id();
-        self.queued.insert(id, method);
+        (if method.info().is_reply { &mut self.answers } else { &mut self.queued })
+            .insert(id, method);
         link.wake_driver();
         Ok(id)
     }
@@ -33,6 +37,7 @@ impl Calls {
 
     pub fn withdraw(&mut self, id: u64) {
         self.queued.remove(&id);
+        self.answers.remove(&id);
         self.replies.remove(&id);
         self.in_flight.iter_mut().for_each(|(_, caller)| _ = caller.take_if(|it| *it == id));
     }
@@ -40,12 +45,10 @@ impl Calls {
     /// Only when the driver is about to write, so that none pile up behind a peer that reads nothing.
     #[inline]
     pub(super) fn before_write(&mut self, link: &mut Link) {
-        while let Some(next) = self.queued.first_entry()
-            && self.in_flight.is_none()
-            && matches!(link.phase, Phase::Up | Phase::Resuming(..))
+        while matches!(link.phase, Phase::Up | Phase::Resuming(..))
             && link.hang_up.is_none()
+            && let Some((id, method)) = self.take_next()
         {
-            let (id, method) = next.remove_entry();
             match link.try_send(0, &method) {
                 Ok(()) if method.expects_reply() => {
                     self.in_flight = Some((method.info(), Some(id)))
@@ -53,6 +56,12 @@ impl Calls {
                 sent => self.answer(id, sent.map(|()| method), link),
             }
         }
+    }
+
+    #[inline]
+    fn take_next(&mut self) -> Option<(u64, Method<'static>)> {
+        let is_idle = self.in_flight.is_none();
+        self.answers.pop_first().or_else(|| is_idle.then(|| self.queued.pop_first())?)
     }
 
     pub(super) fn on_reply(&mut self, reply: &Method<'_>, link: &mut Link) -> Result<()> {
@@ -67,10 +76,15 @@ impl Calls {
         if let Some((_, Some(id))) = self.in_flight.take() {
             self.answer(id, Err(cause.clone()), link);
         }
+        // The broker's requests have gone with the link too.
+        for id in mem::take(&mut self.answers).into_keys() {
+            self.answer(id, Err(cause.clone()), link);
+        }
     }
 
     pub(super) fn fail_queued(&mut self, cause: &Error, link: &mut Link) {
-        for id in std::mem::take(&mut self.queued).into_keys() {
+        self.queued.append(&mut self.answers);
+        for id in mem::take(&mut self.queued).into_keys() {
             self.answer(id, Err(cause.clone()), link);
         }
     }

@@ -23,8 +23,8 @@ pub(crate) struct Notices {
 
 pub(crate) fn is_notice(method: &Method<'_>) -> bool {
     let info = method.info();
-    let is_ours = is_managed(method) || matches!(method, Method::ChannelFlow(_));
-    !info.is_reply && info.direction != Direction::ToServer && !is_ours
+    let is_ours = || is_managed(info) || matches!(method, Method::ChannelFlow(_));
+    !info.is_reply && info.direction != Direction::ToServer && !is_ours()
 }
 
 impl Default for Notices {

@@ -1,8 +1,8 @@
 //! Refuses locally what would cost the connection, or put the engine out of step with the broker.
 
 use amqp_protocol::{
-    AnyMethod, ByteStr, Direction, FieldTable, FieldValue, Method, basic, channel, connection,
-    queue,
+    AnyMethod, ByteStr, Direction, FieldTable, FieldValue, Method, MethodInfo, basic, channel,
+    connection, queue,
 };
 
 use super::Link;
@@ -127,7 +127,12 @@ pub(crate) fn check_callable(method: &Method<'_>, level: Level) -> Result<()> {
         Method::TxSelect(_) | Method::TxCommit(_) | Method::TxRollback(_) => {
             "use `Connection::tx_channel`"
         }
-        _ if is_managed(method) => "the client manages it",
+        _ if is_managed(info) || matches!(method, Method::ChannelFlowOk(_)) => {
+            "the client manages it"
+        }
+        _ if info.replies.iter().filter_map(|id| id.info()).any(is_managed) => {
+            "the client manages its reply, so give it one of its own in the spec"
+        }
         _ => match (level, info.id.class == connection::CLASS_ID) {
             (Level::Channel, true) => "it belongs on the `Connection`",
             (Level::Connection, false) => "it belongs on a `Channel`",
@@ -138,30 +143,16 @@ pub(crate) fn check_callable(method: &Method<'_>, level: Level) -> Result<()> {
 }
 
 /// Whether the client's own state depends on the method, whoever sends it.
-pub(super) fn is_managed(method: &Method<'_>) -> bool {
-    use Method::*;
-    matches!(
-        method,
-        ConnectionStart(_)
-            | ConnectionStartOk(_)
-            | ConnectionSecure(_)
-            | ConnectionSecureOk(_)
-            | ConnectionTune(_)
-            | ConnectionTuneOk(_)
-            | ConnectionOpen(_)
-            | ConnectionClose(_)
-            | ConnectionCloseOk(_)
-            | ConnectionBlocked(_)
-            | ConnectionUnblocked(_)
-            | ConnectionUpdateSecret(_)
-            | ChannelOpen(_)
-            | ChannelFlowOk(_)
-            | ChannelClose(_)
-            | ChannelCloseOk(_)
-            | BasicDeliver(_)
-            | BasicReturn(_)
-            | BasicCancel(_)
-            | BasicAck(_)
-            | BasicNack(_)
-    )
+pub(super) fn is_managed(method: &MethodInfo) -> bool {
+    let (class, name) = method.name.split_once('.').unwrap_or_default();
+    let names = match class {
+        "connection" => {
+            "start start-ok secure secure-ok tune tune-ok open close close-ok blocked unblocked \
+            update-secret update-secret-ok"
+        }
+        "channel" => "open close close-ok",
+        "basic" => "deliver return get-ok consume-ok cancel cancel-ok ack nack",
+        _ => "",
+    };
+    names.split_whitespace().any(|managed| managed == name)
 }

@@ -1,7 +1,7 @@
 //! Requests and their replies. Callers' requests wait in line here, and the engine sends each when
 //! its turn comes, so that a caller who is slow to be polled holds nobody up.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
 
 use amqp_protocol::{AnyMethod, Method, OwnedContent, channel};
@@ -54,12 +54,21 @@ pub(super) struct Unproven {
 #[derive(Default)]
 pub(super) struct Requests {
     pub queued: BTreeMap<u64, Request>,
+    /// Those among them that answer a request of the broker. They go first, as it may be waiting.
+    answers: BTreeSet<u64>,
     pub unproven: Unproven,
     in_flight: VecDeque<InFlight>,
     replies: BTreeMap<u64, Result<Reply>>,
 }
 
 impl Requests {
+    fn next_in_line(&mut self) -> Option<u64> {
+        while self.answers.first().is_some_and(|id| !self.queued.contains_key(id)) {
+            self.answers.pop_first();
+        }
+        self.answers.first().or(self.queued.keys().next()).copied()
+    }
+
     pub fn is_idle(&self) -> bool {
         self.in_flight.is_empty()
     }
@@ -137,6 +146,7 @@ impl Channel {
     fn enqueue(&mut self, mut request: Request, link: &mut Link) -> u64 {
         let id = link.new_id();
         request.fill_in_queue();
+        self.requests.answers.extend(request.method.info().is_reply.then_some(id));
         match check_method(&mut request.method).and_then(|()| self.check_open()) {
             Ok(()) => drop(self.requests.queued.insert(id, request)),
             Err(error) => self.answer(id, Err(error), link),
@@ -157,6 +167,7 @@ impl Channel {
             self.release_for_user(delivery.tag, link);
         }
         self.requests.queued.remove(&id);
+        self.requests.answers.remove(&id);
     }
 
     pub(super) fn answer(&mut self, id: u64, reply: Result<Reply>, link: &mut Link) {
@@ -166,7 +177,9 @@ impl Channel {
 
     /// The user's go one at a time: another's failure then takes at most one with it.
     pub(super) fn send_requests(&mut self, link: &mut Link) {
-        while let Some((&id, next)) = self.requests.queued.first_key_value() {
+        while let Some(id) = self.requests.next_in_line()
+            && let Some(next) = self.requests.queued.get(&id)
+        {
             let is_its_turn = match next.method.expects_reply() {
                 _ if self.options.is_scratch => true,
                 _ if self.requests.is_ending_transaction() => false,
