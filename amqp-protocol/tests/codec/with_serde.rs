@@ -173,3 +173,16 @@ fn a_binary_format_loses_nothing_either() {
         }
     }
 }
+
+#[test]
+fn a_flattened_table_keeps_its_types() {
+    #[derive(Serialize)]
+    struct Headers {
+        id: bool,
+        #[serde(flatten)]
+        rest: FieldTable<'static>,
+    }
+    let rest = |table: FieldTable<'static>| table.with("a", 7u8).with("when", Timestamp(5));
+    let table = FieldTable::from_serde(&Headers { id: true, rest: rest(FieldTable::new()) });
+    assert_eq!(table.unwrap(), rest(FieldTable::new().with("id", true)));
+}

@@ -19,6 +19,10 @@ impl FieldTable<'_> {
     ///
     /// An integer of any width is read as any other that it fits, since publishers differ. See
     /// [`from_serde`](FieldTable::from_serde).
+    ///
+    /// Under `flatten`, `tag` or `untagged`, use Rust's own types and not a `FieldTable` or a
+    /// `FieldValue`. serde reads those parts into a buffer that has no AMQP types, and these would
+    /// then be read from it as from JSON.
     pub fn to_serde<'t, T: Deserialize<'t>>(&'t self) -> Result<T> {
         T::deserialize(Reading { value: self.reborrow().into(), depth: 0 })
     }

@@ -4,7 +4,7 @@ use core::fmt;
 
 use serde::ser::{Error, Serialize, SerializeMap, Serializer};
 
-use super::{LONG_KEY, Tagged};
+use super::{LONG_KEY, MARK, Tagged};
 use crate::values::table::tags::{read_key, read_value};
 use crate::values::{FieldTable, FieldValue};
 
@@ -39,7 +39,7 @@ impl Serialize for Table<'_> {
         }
         let mut rest = self.0.as_bytes();
         let entry =
-            || Some((Text(read_key(&mut rest)?), Value(next_value(&mut rest)?, self.1 + 1)));
+            || Some((Text(read_key(&mut rest)?), Entry(Value(next_value(&mut rest)?, self.1 + 1))));
         let entries: alloc::vec::Vec<_> = core::iter::from_fn(entry).collect();
         let keys = entries.iter().filter_map(|(key, _)| str::from_utf8(key.0).ok());
         if keys.collect::<alloc::collections::BTreeSet<_>>().len() == entries.len() {
@@ -47,6 +47,15 @@ impl Serialize for Table<'_> {
         } else {
             serializer.collect_seq(entries)
         }
+    }
+}
+
+/// A table's value. It has a mark of its own, since `flatten` drops that of the table.
+struct Entry<'a>(Value<'a>);
+
+impl Serialize for Entry<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_newtype_struct(MARK, &self.0)
     }
 }
 
@@ -66,6 +75,7 @@ impl Serialize for Value<'_> {
             || value.as_f64().is_some_and(f64::is_nan)
             || (depth >= MAX_DEPTH && matches!(bytes, [b'F' | b'A', ..]));
         match value {
+            _ if !out.is_human_readable() => out.serialize_bytes(bytes),
             _ if needs_its_bytes => named(out, "raw", &AsText(Hex(bytes))),
             FieldValue::Void => out.serialize_unit(),
             FieldValue::Bool(it) => out.serialize_bool(it),
