@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use crate::model::{Class, Constant, Direction, Field, Method, Spec, WireType};
+use crate::model::{Class, Constant, Direction, Field, Method, Name, Spec, WireType};
 
 /// One difference between two specs. `Display` gives it with what it breaks.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,7 +75,8 @@ impl Differences<'_> {
     fn class(&mut self, a: Option<&Class>, b: Option<&Class>) {
         let Some((class, new_class)) = a.or(b).zip(b.or(a)) else { return };
         if let Some((a, b)) = a.zip(b) {
-            self.renamed(&format!("class {}", a.id), a.name.to_string(), b.name.to_string());
+            let has_moved = self.new.classes.iter().any(|other| other.name == a.name);
+            self.renamed_or_moved(&format!("class {}", a.id), [&a.name, &b.name], has_moved);
         }
         let [properties_a, properties_b] = [a, b].map(|c| c.map_or(&[][..], |c| &c.properties));
         self.fields(
@@ -100,6 +101,7 @@ impl Differences<'_> {
                 c.name == class.name
                     && m.name == method.name
                     && m.rust_fields() == method.rust_fields()
+                    && reply_names(c, m) == reply_names(class, method)
             });
             let text = format!("{title}: only in {}", if a.is_some() { "A" } else { "B" });
             return self.push(
@@ -108,7 +110,15 @@ impl Differences<'_> {
                 Breaks { wire: a.is_some(), code: a.is_some() && !is_kept },
             );
         };
-        self.renamed(&title, a.name.to_string(), b.name.to_string());
+        let has_moved = new_class.methods.iter().any(|other| other.name == a.name);
+        self.renamed_or_moved(&title, [&a.name, &b.name], has_moved);
+        // Once it answers a request, it can no longer be sent unasked.
+        let is_reply = |class: &Class| class.methods.iter().any(|it| it.replies.contains(&a.id));
+        let [was, is] = [class, new_class].map(is_reply);
+        if is && !was {
+            let text = format!("{title}: sent unasked in A, a reply in B");
+            self.push(text, true, Breaks { wire: true, code: false });
+        }
         let [from, to] = [a, b].map(|it| format!("{:?}", it.direction));
         let breaks = Breaks { wire: b.direction != Direction::Both, code: false };
         self.on_the_wire(&format!("{title} direction"), from, to, breaks);
@@ -117,10 +127,8 @@ impl Differences<'_> {
             self.on_the_wire(&format!("{title} {what}"), show(a), show(b), breaks);
         };
         note("content", |it| it.has_content.to_string(), false);
-        let replies = |class: &Class, request: &Method| -> BTreeSet<_> {
-            class.replies(request).map(|reply| reply.name.to_string()).collect()
-        };
-        let has_other_type = !a.replies.is_empty() && replies(class, a) != replies(new_class, b);
+        let has_other_type =
+            !a.replies.is_empty() && reply_names(class, a) != reply_names(new_class, b);
         note("replies", |it| format!("{:?}", BTreeSet::from_iter(&it.replies)), has_other_type);
         self.fields(&format!("{title} field"), &a.fields, &b.fields, Kind::Field);
     }
@@ -157,9 +165,45 @@ impl Differences<'_> {
             };
             if moved || shape(ours) != shape(theirs) {
                 self.on_the_wire(&title, describe(ours), describe(theirs), Breaks { wire, code });
-            } else if let Some((ours, theirs)) = ours.zip(theirs).filter(|_| code) {
-                self.renamed(&title, ours.name.to_string(), theirs.name.to_string());
+            } else if let Some((ours, theirs)) = ours.zip(theirs) {
+                self.same_on_the_wire(&title, ours, theirs);
             }
+        }
+    }
+
+    fn same_on_the_wire(&mut self, title: &str, a: &Field, b: &Field) {
+        if !a.reserved {
+            self.renamed(title, a.name.to_string(), b.name.to_string());
+        }
+        let [silences, secret] = [|it: &Field| it.silences_reply, |it: &Field| it.secret]
+            .map(|flag| [a, b].map(|field| flag(field).to_string()));
+        let newtype = [a, b].map(|field| field.newtype.unwrap_or("none").to_owned());
+        for (what, [a, b], wire, code) in [
+            ("silences-reply", silences, true, false),
+            ("newtype", newtype, false, true),
+            ("secret", secret, false, false),
+        ] {
+            if a != b {
+                self.push(
+                    format!("{title} {what}: {a} in A, {b} in B"),
+                    wire,
+                    Breaks { wire, code },
+                );
+            }
+        }
+    }
+
+    /// If A's name has another id in B, the two mean different things by this id.
+    fn renamed_or_moved(&mut self, title: &str, [a, b]: [&Name; 2], has_moved: bool) {
+        if has_moved {
+            self.on_the_wire(
+                title,
+                a.to_string(),
+                b.to_string(),
+                Breaks { wire: true, code: false },
+            );
+        } else {
+            self.renamed(title, a.to_string(), b.to_string());
         }
     }
 
@@ -188,6 +232,10 @@ impl Differences<'_> {
 enum Kind {
     Field,
     Property,
+}
+
+fn reply_names(class: &Class, request: &Method) -> BTreeSet<String> {
+    class.replies(request).map(|reply| reply.name.to_string()).collect()
 }
 
 fn describe(field: Option<&Field>) -> String {

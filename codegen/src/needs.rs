@@ -1,7 +1,7 @@
 //! What the hand-written code takes from the spec, and does not compile without.
 
 use crate::error::Error;
-use crate::model::Spec;
+use crate::model::{Class, Method, Spec};
 
 const FRAME_CONSTANTS: &str =
     "frame-method frame-header frame-body frame-heartbeat frame-min-size frame-end";
@@ -48,7 +48,31 @@ impl Spec {
         let mut missing: Vec<_> = needed.filter(|name| !defined.contains(name)).collect();
         missing.extend(self.missing_constants(CLIENT_CONSTANTS));
         let hint = "Add them in spec/extensions, or pass --protocol-only to do without the client";
-        self.fail_for(&missing, "amqp-client", hint)
+        self.fail_for(&missing, "amqp-client", hint)?;
+        self.check_replies()
+    }
+
+    /// The client knows what to do with each reply to its own requests.
+    fn check_replies(&self) -> Result<(), Error> {
+        let is_needed = |class: &Class, method: &Method| {
+            let of_class = CLIENT_METHODS.iter().find(|(name, _)| class.name.to_string() == *name);
+            let name = method.name.to_string();
+            of_class.is_some_and(|(_, all)| all.split_whitespace().any(|needed| needed == name))
+        };
+        for (class, request) in self.methods().filter(|(class, it)| is_needed(class, it)) {
+            let own = [format!("{}-ok", request.name), format!("{}-empty", request.name)];
+            let is_other = |reply: &&Method| {
+                !is_needed(class, reply) || !own.contains(&reply.name.to_string())
+            };
+            if let Some(reply) = class.replies(request).find(is_other) {
+                return Err(self.place.error(format!(
+                    "amqp-client sends {}.{} itself, and cannot take the response `{}` to it. Add a \
+                    request of your own, or pass --protocol-only",
+                    class.name, request.name, reply.name
+                )));
+            }
+        }
+        Ok(())
     }
 
     fn missing_constants(&self, names: &str) -> Vec<String> {

@@ -32,6 +32,10 @@ fn a_file_that_will_not_do_is_named_and_the_old_code_stays() {
     let cases = [
         (format!("<amqp major='0' minor='9' revision='1'>{confirm}</amqp>"), "only extensions"),
         (older, "amqp-client needs what this spec lacks: confirm.select, confirm.select-ok."),
+        (
+            our_spec().replace("<response name=\"purge-ok\"/>", "<response name=\"bind-ok\"/>"),
+            "sends queue.purge itself",
+        ),
         (our_spec().replacen("content=", "contnet=", 1), "is it `content`?"),
         ("\n{\"name\": \"AMQP\", \"major-version\": 0}".into(), "JSON"),
     ];

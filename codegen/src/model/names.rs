@@ -16,7 +16,7 @@ pub(super) const TAKEN_MODULES: &str = "alloc bytes constants core framing gener
 /// Names that the generated class files use unqualified.
 pub(super) const TAKEN_TYPES: &str = "\
     AnyMethod AnyProperties Buffer ByteStr DecodeError DecodeErrorKind Default DeliveryMode \
-    Direction EncodeError EncodedProperties Err FieldTable Flags From Into Method MethodId \
+    Direction EncodeError EncodedProperties Err FieldTable Flags FnOnce From Into Method MethodId \
     MethodInfo None Ok Option Properties Reader ReplyCode Request Result Sink Some T Timestamp \
     TryFrom Writer";
 

@@ -92,6 +92,6 @@ fn select<'a>(
 ) -> impl Iterator<Item = &'a mut Element> {
     parent.children.iter_mut().filter(move |child| {
         let own = child.get("name").unwrap_or_default();
-        child.tag == tag && name.is_none_or(|name| own.to_kebab_case() == name)
+        child.tag == tag && name.is_none_or(|name| own.to_kebab_case() == name.to_kebab_case())
     })
 }

@@ -37,6 +37,7 @@ fn each_mistake_gets_file_line_and_cause() {
             9,
             "`Result` is used by amqp-protocol",
         ),
+        (r#"method name="buy-ok""#, r#"method name="fn-once""#, 9, "`FnOnce` is used"),
         (r#"name="shop""#, r#"name="constants""#, 3, "collides in Rust"),
         (r#"name="shop""#, r#"name="../shop""#, 3, "is not a name"),
         (r#"name="note""#, "name=\"a\u{1b}[2J\"", 7, r"`a\u{1b}[2J` is not a name"),

@@ -45,6 +45,9 @@ fn each_difference_says_whom_it_breaks() {
         ),
         ("<domain", r#"<constant name="least" value="0"/><domain"#, "nothing"),
         (reply, r#"<chassis name="client"/><chassis name="server"/>"#, "nothing"),
+        ("urgent", "no-wait", "the wire"),
+        (r#""urgent""#, r#""urgent" secret="1""#, "nothing"),
+        (r#"type="octet""#, r#"type="octet" newtype="DeliveryMode""#, "users' code"),
         ("note", "remark", "users' code"),
         ("shop", "store", "users' code"),
         (end, &(bit("gift") + end), "users' code"),
@@ -60,6 +63,24 @@ fn each_difference_says_whom_it_breaks() {
     ];
     for (from, to, broken) in cases {
         let found = codegen::compare(&parse(&base), &parse(base.replace(from, to)));
+        // A bit that is named so has a new name too.
+        let found = &found[usize::from(to == "no-wait")..];
         assert!(found[0].to_string().ends_with(&format!("[breaks {broken}]")), "{to}: {found:?}");
+    }
+}
+
+#[test]
+fn ids_that_trade_places_and_a_notice_that_becomes_a_reply_break_the_wire() {
+    let method =
+        |name, index, rest| format!("<method name='{name}' index='{index}'>{rest}</method>");
+    let (notice, request) =
+        ("<chassis name='client'/>", "<chassis name='server'/><response name='a'/>");
+    let with =
+        |methods: &[String]| parse(SMALL.replace("</class>", &(methods.concat() + "</class>")));
+    let old = with(&[method("a", 8, notice), method("b", 9, notice)]);
+    let swapped = with(&[method("a", 9, notice), method("b", 8, notice)]);
+    let asked = with(&[method("a", 8, notice), method("b", 9, notice), method("c", 10, request)]);
+    for new in [swapped, asked] {
+        assert!(codegen::compare(&old, &new).iter().any(|it| it.is_on_the_wire && it.breaks_wire));
     }
 }

@@ -92,3 +92,14 @@ fn a_new_class_compiles_round_trips_and_documents() {
         fs::read_to_string(scratch.join("target/doc/amqp_protocol/match/index.html")).unwrap();
     assert!(page.contains("[Missing] &lt;script&gt; https://example.invalid"), "{page}");
 }
+
+#[test]
+fn an_annotation_finds_its_field_however_both_are_spelt() {
+    let folder = tempfile::tempdir().unwrap();
+    let secret = "<annotations><secret class='Shop' method='BUY' field='api_key'/></annotations>";
+    fs::write(folder.path().join("annotations.xml"), secret).unwrap();
+    fs::write(folder.path().join("corrections.xml"), "<corrections/>").unwrap();
+    let overlay = codegen::Overlay::load(folder.path()).unwrap();
+    let spec = overlay.parse_spec(SMALL.replace("note", "api_key").as_bytes()).unwrap();
+    assert!(codegen::emit(&spec).unwrap().0["classes/shop.rs"].contains(r#".secret("api_key")"#));
+}
