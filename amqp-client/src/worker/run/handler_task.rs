@@ -2,6 +2,7 @@
 //! woken for each message.
 
 use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
@@ -28,6 +29,8 @@ use crate::{Message, context};
 
 /// As for a consumer: each yield costs a write.
 const JOBS_PER_BUDGET: u8 = 4;
+/// Handlers that take less than this do best in one task, off each other's locks.
+const QUICK: Duration = Duration::from_micros(5);
 /// The first and the longest wait before a message that was shed is offered again.
 const AFTER_SHEDDING: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];
 /// The next message might crash the process, so it waits this long for the last one's record to go.
@@ -72,13 +75,25 @@ impl HandlerTask {
     }
 
     pub async fn run(mut self) {
-        while poll_fn(|cx| self.poll_job(cx)).await {
-            let sequel =
-                if self.can_begin_at_once() { self.attempt().await } else { Sequel::Again(None) };
-            if !matches!(sequel, Sequel::Over) {
-                Box::pin(self.persist(sequel)).await;
+        let subscription = self.subscription.clone();
+        let mut working = pin!(async {
+            while poll_fn(|cx| self.poll_job(cx)).await {
+                let sequel = match self.can_begin_at_once() {
+                    true => self.attempt().await,
+                    false => Sequel::Again(None),
+                };
+                if !matches!(sequel, Sequel::Over) {
+                    Box::pin(self.persist(sequel)).await;
+                }
             }
-        }
+        });
+        let polling = poll_fn(|cx| {
+            let poll = working.as_mut().poll(cx);
+            // It has to wait, so the next job needs another task.
+            subscription.state().wake_a_handler_task();
+            poll
+        });
+        polling.await;
     }
 
     /// Is false once there will be no more.
@@ -88,6 +103,7 @@ impl HandlerTask {
         if self.taken.is_multiple_of(JOBS_PER_BUDGET) {
             let Poll::Ready(budget) = coop::poll_proceed(cx) else {
                 self.now = None;
+                self.subscription.state().waking.get_or_insert(self.number);
                 return Poll::Pending;
             };
             budget.made_progress();
@@ -114,7 +130,9 @@ impl HandlerTask {
             state.idle.retain(|number| *number != self.number);
         }
         (self.key, self.owes_key) = (job.key, job.lacks_key);
-        state.wake_a_handler_task();
+        if state.counts.handled == 0 || state.counts.latest_time > QUICK {
+            state.wake_a_handler_task();
+        }
         Poll::Ready(true)
     }
 

@@ -46,7 +46,7 @@ pub(super) struct State {
     pub backlog: Backlog,
     pub slots: Vec<Slot>,
     pub idle: Vec<usize>,
-    /// The handler task that was woken and has not run yet. It wakes the next if there is more.
+    /// A handler task that is about to run. It wakes the next if that is worth it.
     pub waking: Option<usize>,
     pub live_handler_tasks: usize,
     pub settling_tasks: usize,
