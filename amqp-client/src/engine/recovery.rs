@@ -229,8 +229,10 @@ impl Engine {
                 Step::Inspect((key, id)) | Step::Probe((key, id)) | Step::TryExclusive((key, id)),
                 reply,
             ) => {
-                let count =
-                    |ok| if let Method::QueueDeclareOk(ok) = ok { ok.consumer_count } else { 0 };
+                let count = |ok| match ok {
+                    Method::QueueDeclareOk(ok) => (ok.consumer_count, ok.message_count),
+                    _ => (0, 0),
+                };
                 self.change(*key, |channel, link| {
                     channel.on_step(*id, &step, reply.map(count), link)
                 });

@@ -10,6 +10,7 @@ use crate::support::{next, says};
 crate::on_both_brokers!(
     rabbitmq_since_4_3:
     a_late_ack_settles_nothing,
+    a_single_active_consumers_timeout_is_no_deleted_queue,
     the_error_names_the_timeout_and_all_goes_back_uncounted,
     timeouts_in_quick_succession_leave_the_channel_open,
     timeouts_do_not_refill_a_no_ack_consumers_buffer,
@@ -46,6 +47,27 @@ async fn a_late_ack_settles_nothing(broker: Broker) {
     assert_eq!(late.ack().unwrap(), SettleOutcome::Stale);
     channel.close().await.unwrap();
     assert_eq!(take(&publisher, &name, 1).await[0].body(), "second");
+}
+
+async fn a_single_active_consumers_timeout_is_no_deleted_queue(broker: Broker) {
+    let (channel, name) = (broker.publisher().await, broker.name("q"));
+    let queue = Queue::quorum(&name).single_active_consumer();
+    channel.declare_queue(queue.consumer_timeout(Duration::from_secs(2))).await.unwrap();
+    for body in ["held", "waiting"] {
+        put(&channel, "", &name, body).await;
+    }
+    let mut slow = channel.consume(&name).resubscribe().await.unwrap();
+    let (_, held) = next(&mut slow).await.split();
+    let mut polls = tokio::time::interval(Duration::from_millis(10));
+    while !held.is_stale() {
+        polls.tick().await;
+    }
+    let again = next(&mut slow).await;
+    assert!(again.is_redelivered());
+    assert_eq!(
+        [held.ack(), again.ack()].map(Result::unwrap),
+        [SettleOutcome::Stale, SettleOutcome::Queued]
+    );
 }
 
 async fn the_error_names_the_timeout_and_all_goes_back_uncounted(broker: Broker) {

@@ -140,7 +140,7 @@ impl Channel {
         consumer.state = State::Probing;
         link.steps.extend(consumer.stream.as_ref().map(|_| Step::Inspect((self.key, id))));
         if consumer.options.queue.get() == DIRECT_REPLY_TO {
-            return self.on_step(id, &Step::Probe((self.key, id)), Ok(0), link);
+            return self.on_step(id, &Step::Probe((self.key, id)), Ok((0, 0)), link);
         }
         link.steps.insert(Step::Probe((self.key, id)));
     }
@@ -152,12 +152,12 @@ impl Channel {
             .then(|| consumer.options.queue.get())
     }
 
-    /// `found` is how many consumers the queue has.
+    /// `found` is how many consumers and ready messages the queue has.
     pub(in crate::engine) fn on_step(
         &mut self,
         id: u64,
         step: &Step,
-        found: Result<u32>,
+        found: Result<(u32, u32)>,
         link: &mut Link,
     ) {
         let Some(consumer) = self.consumers.all.get_mut(&id) else { return };
@@ -165,13 +165,19 @@ impl Channel {
         let may_clash = consumer.options.exclusive && !consumer.is_replicated;
         match (step, consumer.state, found) {
             (Step::Inspect(_), State::Suspended, found) => {
-                self.explain_cancel(id, found.ok().or(is_missing.then_some(0)), link);
+                let consumers = match found {
+                    // A single active consumer that timed out does not count, and its messages do.
+                    Ok((0, 1..)) => None,
+                    Ok((consumers, _)) => Some(consumers),
+                    Err(_) => is_missing.then_some(0),
+                };
+                self.explain_cancel(id, consumers, link);
             }
             (Step::Inspect(_), _, Err(e)) if dialect::is_missing_queue(&e) => {
                 self.restart_stream(id, link)
             }
             (Step::Inspect(_), ..) | (_, State::Suspended, _) => {}
-            (Step::Probe(ids), _, Ok(1..)) if may_clash => {
+            (Step::Probe(ids), _, Ok((1.., _))) if may_clash => {
                 link.steps.insert(Step::TryExclusive(*ids));
             }
             // A user who may consume a queue need not be allowed to look for it.
