@@ -12,6 +12,7 @@ use tokio::io::AsyncReadExt;
 use tokio::time::{Instant, Sleep, sleep};
 
 use super::Shared;
+use super::shared::Effects;
 use crate::config::Stream;
 use crate::engine::{Batch, Heartbeat, HeartbeatStatus};
 use crate::error::{Error, ErrorKind, Result};
@@ -26,6 +27,10 @@ const ROUNDS: usize = 2;
 /// A write that is wanted this soon after another, with no read between, is one of a burst.
 const BURST_GAP: Duration = Duration::from_micros(100);
 
+/// If one read wakes this many tasks, half of them run a write later. The broker then works on the
+/// first half's publishes while the second makes its own.
+const CROWD: usize = 12;
+
 struct IoLoop<'a> {
     shared: &'a Shared,
     stream: Stream,
@@ -37,6 +42,7 @@ struct IoLoop<'a> {
     expects_burst: bool,
     /// Other tasks have had a turn since this one last waited.
     has_yielded: bool,
+    second_half: Option<Effects>,
     heartbeat: Heartbeat,
     timer: Pin<Box<Sleep>>,
     trim_at: Option<Instant>,
@@ -56,6 +62,7 @@ pub(super) async fn run(shared: &Shared, session: Session) -> Error {
         unflushed: false,
         expects_burst: false,
         has_yielded: false,
+        second_half: None,
         heartbeat: Heartbeat::new(session.info.heartbeat, now),
         timer: Box::pin(sleep(Duration::MAX)),
         trim_at: None,
@@ -75,6 +82,7 @@ impl IoLoop<'_> {
         }
         for _ in 0..ROUNDS {
             match self.round(cx, now) {
+                Ok(_) if self.second_half.is_some() => break,
                 Ok(true) => now = Instant::now(),
                 Ok(false) => {
                     self.has_yielded = false;
@@ -120,6 +128,7 @@ impl IoLoop<'_> {
             frame_log::sent(&self.output.pieces().collect::<Vec<_>>().concat());
         }
         let written = self.write(cx, now);
+        self.second_half = None;
         if let Some(cause) = ending {
             return Err(cause);
         }
@@ -198,6 +207,10 @@ impl IoLoop<'_> {
         let used = engine.receive(&self.input);
         self.expects_burst = mem::take(&mut engine.link.arrivals) > 1;
         engine.advance(now);
+        let effects = &mut engine.link.effects;
+        if self.expects_burst && effects.len() >= CROWD {
+            self.second_half = Some(Effects(effects.split_off(effects.len() / 2)));
+        }
         drop(engine);
         self.input.drain(..used);
         // Room for a frame grows with what has come of it, not with what it claims.

@@ -48,7 +48,8 @@ pub(crate) struct Guard<'a> {
     effects: Effects,
 }
 
-struct Effects(Vec<Effect>);
+/// Dropping them carries them out.
+pub(super) struct Effects(pub Vec<Effect>);
 
 /// Runs when a call ends or is dropped, unless it is emptied first.
 pub(crate) struct OnDrop<F: FnMut()>(pub Option<F>);
