@@ -77,3 +77,12 @@ fn a_claimed_length_allocates_nothing() {
     });
     assert!(counted.bytes_total < 1000, "{counted:?}");
 }
+
+#[test]
+fn a_replaced_value_gives_its_memory_back() {
+    let mut table = None;
+    let held = measure(|| {
+        table = Some(FieldTable::new().with("other", 1).with("k", vec![0; 100_000]).with("k", 1));
+    });
+    assert!(held.bytes_current < 1000, "{held:?}");
+}

@@ -155,6 +155,7 @@ impl<'a> FieldTable<'a> {
                 kept.extend_from_slice(&before[..before.len() - entries.0.len()]);
             }
         }
+        kept.shrink_to(2 * kept.len());
         self.0.bytes = Cow::Owned(kept);
         true
     }
