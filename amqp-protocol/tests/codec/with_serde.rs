@@ -92,6 +92,8 @@ fn bad_json_gets_its_cause() {
         (r#"{"a": {"bytes": "f"}}"#, "pairs of hex digits"),
         (r#"{"a": {"raw": "4900"}}"#, "not one AMQP value"),
         (r#"{"a": {"decimal": "1.x"}}"#, "a decimal as text"),
+        (r#"{"a": {"f32": "1e60"}}"#, "a number that fits its type"),
+        (r#"{"a": {"f32": 1e60}}"#, "too large for an f32"),
         (r#"[[1, 2]]"#, "a key must be a string"),
         (&long, "over 255 bytes"),
     ];

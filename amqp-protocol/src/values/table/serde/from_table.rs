@@ -17,7 +17,8 @@ const MAX_DEPTH: u16 = 256;
 impl FieldTable<'_> {
     /// Reads a struct or a map, which may borrow from the table. Needs the `serde` feature.
     ///
-    /// An integer of any width is read as any other that it fits, since publishers differ. See
+    /// An integer of any width is read as any other that it fits, since publishers differ. A
+    /// number that is read as a float is rounded, as by `as`. See
     /// [`from_serde`](FieldTable::from_serde).
     ///
     /// Under `flatten`, `tag` or `untagged`, use Rust's own types and not a `FieldTable` or a

@@ -103,7 +103,7 @@ impl<'de> Visitor<'de> for Reading {
             Expected::Entry => "a key with its value",
             Expected::Timestamp => "the seconds since 1970",
             Expected::Decimal => r#"a decimal as text, such as "1.50", of at most nine digits"#,
-            Expected::F32 | Expected::F64 => "a number",
+            Expected::F32 | Expected::F64 => "a number that fits its type",
         })
     }
 
@@ -134,6 +134,9 @@ impl<'de> Visitor<'de> for Reading {
 
     fn visit_f64<E: Error>(self, value: f64) -> Result<Self::Value, E> {
         match self.expected {
+            Expected::F32 if (value as f32).is_infinite() && value.is_finite() => {
+                Err(E::custom("a number is too large for an f32"))
+            }
             Expected::F32 => tagged(value as f32),
             Expected::F64 => tagged(value),
             _ => self.only(Expected::Value).and_then(|()| tagged(value)),
@@ -148,6 +151,11 @@ impl<'de> Visitor<'de> for Reading {
             Expected::F64 => text.parse().ok().map(FieldValue::F64),
             _ => None,
         };
+        let has_overflowed = |value: &FieldValue<'_>| {
+            value.as_f64().is_some_and(f64::is_infinite)
+                && text.contains(|c: char| c.is_ascii_digit())
+        };
+        let value = value.filter(|value| !has_overflowed(value));
         tagged(value.ok_or_else(|| E::invalid_value(serde::de::Unexpected::Str(text), &self))?)
     }
 
