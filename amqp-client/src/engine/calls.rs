@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 #[derive(Default)]
 pub(crate) struct Calls {
     queued: BTreeMap<u64, Method<'static>>,
-    /// Replies to the broker's requests. They wait behind nothing, as it may be waiting for them.
-    answers: BTreeMap<u64, Method<'static>>,
+    /// Those with no reply wait behind no request, as the broker may be waiting for them.
+    one_way: BTreeMap<u64, Method<'static>>,
     /// The request, and its caller unless that has left.
     in_flight: Option<(&'static MethodInfo, Option<u64>)>,
     replies: BTreeMap<u64, Result<Method<'static>>>,
@@ -25,7 +25,7 @@ impl Calls {
     pub fn add(&mut self, method: Method<'static>, link: &mut Link) -> Result<u64> {
         link.check_open()?;
         let id = link.new_id();
-        (if method.info().is_reply { &mut self.answers } else { &mut self.queued })
+        (if method.expects_reply() { &mut self.queued } else { &mut self.one_way })
             .insert(id, method);
         link.wake_driver();
         Ok(id)
@@ -37,7 +37,7 @@ impl Calls {
 
     pub fn withdraw(&mut self, id: u64) {
         self.queued.remove(&id);
-        self.answers.remove(&id);
+        self.one_way.remove(&id);
         self.replies.remove(&id);
         self.in_flight.iter_mut().for_each(|(_, caller)| _ = caller.take_if(|it| *it == id));
     }
@@ -61,7 +61,7 @@ impl Calls {
     #[inline]
     fn take_next(&mut self) -> Option<(u64, Method<'static>)> {
         let is_idle = self.in_flight.is_none();
-        self.answers.pop_first().or_else(|| is_idle.then(|| self.queued.pop_first())?)
+        self.one_way.pop_first().or_else(|| is_idle.then(|| self.queued.pop_first())?)
     }
 
     pub(super) fn on_reply(&mut self, reply: &Method<'_>, link: &mut Link) -> Result<()> {
@@ -76,14 +76,14 @@ impl Calls {
         if let Some((_, Some(id))) = self.in_flight.take() {
             self.answer(id, Err(cause.clone()), link);
         }
-        // The broker's requests have gone with the link too.
-        for id in mem::take(&mut self.answers).into_keys() {
+        // They may answer requests of the broker, which have gone with the link.
+        for id in mem::take(&mut self.one_way).into_keys() {
             self.answer(id, Err(cause.clone()), link);
         }
     }
 
     pub(super) fn fail_queued(&mut self, cause: &Error, link: &mut Link) {
-        self.queued.append(&mut self.answers);
+        self.queued.append(&mut self.one_way);
         for id in mem::take(&mut self.queued).into_keys() {
             self.answer(id, Err(cause.clone()), link);
         }
