@@ -94,6 +94,9 @@ impl Link {
                 format!("the broker has blocked the connection: {reason}")
             }
             _ if !self.wants_input() => "reading is paused until consumers catch up".to_owned(),
+            _ if !self.line_for_room.is_empty() => {
+                "the link takes less than is being published".to_owned()
+            }
             _ => "the broker has not answered".to_owned(),
         }
     }

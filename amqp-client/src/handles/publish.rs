@@ -150,7 +150,8 @@ impl Publisher {
     /// receipt was awaited or dropped. So give each task a clone of its own; tasks that share one all
     /// hear of a failure only if they wait at the same time. It also fails for another clone's
     /// failure that no `wait_for_confirms` has reported or is waiting for. The error is that of the
-    /// first, with [the counts](crate::Error::unconfirmed) of all.
+    /// first, with [the counts](crate::Error::unconfirmed) of all. A receipt's missed deadline is no verdict,
+    /// so the broker's later one counts here.
     ///
     /// Cancel-safe: the failures are kept for the next call.
     pub async fn wait_for_confirms(&self) -> Result<()> {
