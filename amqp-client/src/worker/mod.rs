@@ -43,6 +43,7 @@ mod settings;
 mod wait;
 
 mod decision;
+mod membership;
 mod ordering;
 mod report;
 mod status;

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use super::broker::Publishers;
 use super::failure::Failure;
+use super::membership::Membership;
 use super::settings::Settings;
 use super::wait::lock;
 use crate::{Acker, BoxError, Message, Publisher, Result, context};
@@ -45,6 +46,7 @@ pub(crate) struct Extras {
     pub(super) take_acker: Option<Arc<dyn Fn() -> Option<Acker> + Send + Sync>>,
     pub(super) decoded: Option<Decoded>,
     pub(super) has_reached_handler: Option<Arc<AtomicBool>>,
+    pub(super) membership: Option<Arc<Membership>>,
     /// What the layers that it has entered wrap, the innermost last.
     pub(super) wrapped: Vec<Endpoint>,
     /// The named parts of its route.

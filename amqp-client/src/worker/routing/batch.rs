@@ -14,6 +14,7 @@ use tokio::time::Instant;
 use super::router::Router;
 use crate::BoxError;
 use crate::worker::failure::{Failure, catching};
+use crate::worker::membership::{Membership, Running};
 use crate::worker::request::{Payload, Request};
 use crate::worker::wait::{race, unless, until};
 
@@ -35,6 +36,8 @@ pub(in crate::worker) struct Batching {
 struct Member<T> {
     request: Request<T>,
     joined: Instant,
+    membership: Arc<Membership>,
+    running: Option<Running>,
     result: oneshot::Sender<Result<(), BoxError>>,
 }
 
@@ -87,9 +90,12 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
             Box::pin(collect(members, (size.into(), wait, concurrency), stopping, start))
         });
         self.plan.batching = Some(Batching { size, collect });
-        self.fallback(move |request: Request<T>, _| {
+        self.fallback(move |mut request: Request<T>, _| {
             let (result, outcome) = oneshot::channel();
-            let _ = joining.send(Member { request, joined: Instant::now(), result });
+            let (joined, membership) = (Instant::now(), request.parts.extras().membership.take());
+            let membership = membership.unwrap_or_default();
+            membership.join(joined);
+            let _ = joining.send(Member { request, joined, membership, running: None, result });
             async { outcome.await.unwrap_or_else(|_| Err("its batch was stopped".into())) }
         })
     }
@@ -124,6 +130,7 @@ async fn collect<T, F: Future<Output = ()> + Send + 'static>(
             stopping = None;
         };
         race(filling, race(until(due), stopped)).await;
+        batch.iter_mut().for_each(|member| member.running = member.membership.begin());
         // A timeout may have taken some away meanwhile.
         batch.retain(|member| !member.result.is_closed());
         if !batch.is_empty() {
@@ -136,8 +143,9 @@ async fn run<T, F: Future<Output = BatchResult<E>>, E: Into<BoxError>>(
     batch: Vec<Member<T>>,
     handler: impl FnOnce(Vec<Request<T>>) -> F,
 ) {
-    let (requests, mut senders): (Vec<_>, Vec<_>) =
-        batch.into_iter().map(|member| (member.request, member.result)).unzip();
+    let parts = |it: Member<T>| (it.request, it.result, (it.membership, it.running));
+    let (requests, mut senders, members): (Vec<_>, Vec<_>, Vec<_>) =
+        batch.into_iter().map(parts).collect();
     let handling = catching(async {
         let (size, results) = (requests.len(), handler(requests).await.map_err(Into::into)?);
         if results.len() != size {
@@ -153,6 +161,7 @@ async fn run<T, F: Future<Output = BatchResult<E>>, E: Into<BoxError>>(
         }
     };
     let Some(outcome) = unless(deserted, handling).await else { return };
+    members.into_iter().for_each(|(membership, _running)| membership.finish());
     let for_all = |failure: Failure| senders.iter().map(|_| Err(failure.clone().into())).collect();
     for (result, sender) in outcome.unwrap_or_else(for_all).into_iter().zip(senders) {
         let _ = sender.send(result);

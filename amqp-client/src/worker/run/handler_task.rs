@@ -22,6 +22,7 @@ use crate::worker::broker::envelope::History;
 use crate::worker::broker::{Record, Suspicion};
 use crate::worker::decision::Guarantee;
 use crate::worker::failure::{Failure, FailureKind, catching};
+use crate::worker::membership::Membership;
 use crate::worker::ordering::OrderKey;
 use crate::worker::request::{Parts, Raw, Request};
 use crate::worker::wait::{beside, race, unless};
@@ -296,10 +297,20 @@ impl HandlerTask {
 
     #[inline]
     async fn handle(&mut self, span: &Span) -> Sequel {
-        let Some(request) = self.request() else { return Sequel::Over };
+        let Some(mut request) = self.request() else { return Sequel::Over };
+        let membership = self.subscription.is_batched.then(Arc::<Membership>::default);
+        if membership.is_some() {
+            request.parts.extras().membership.clone_from(&membership);
+        }
         self.is_handling = true;
         let dispatcher = &self.subscription.dispatcher;
         let result = catching(async { dispatcher.handle(request).await }).await;
+        let mut was_cut_short = false;
+        if let Some(membership) = membership {
+            was_cut_short = membership.was_cut_short();
+            // Until then its key must stay taken.
+            Box::pin(membership.batch_ended()).await;
+        }
         self.is_handling = false;
 
         let now = Instant::now();
@@ -315,7 +326,7 @@ impl HandlerTask {
         } else {
             self.uncounted = ending.as_attempt(time);
         }
-        if self.deserves_company(&job, &ending) {
+        if self.deserves_another_attempt(&job, &ending, was_cut_short) {
             self.job =
                 Some(Job { history: History { was_delivered: false, ..job.history }, ..job });
             return Sequel::Again(None);
@@ -328,12 +339,15 @@ impl HandlerTask {
         sequel
     }
 
-    /// A message that ran alone may have failed for that very reason, as when it calls another
-    /// subscription of this worker. So that is not its last attempt.
+    /// A last attempt does not count if the worker itself may have made it fail: by keeping it in line
+    /// for a batch, or by holding other handlers back, which this one may have called.
     #[inline]
-    fn deserves_company(&self, job: &Job, ending: &Ending) -> bool {
-        matches!(self.turn, Some(Turn::Alone { .. }))
-            && matches!(ending, Ending::Failed(it) if it.kind() == FailureKind::Failed)
+    fn deserves_another_attempt(&self, job: &Job, ending: &Ending, was_cut_short: bool) -> bool {
+        matches!(ending, Ending::Failed(it) if it.kind() == FailureKind::Failed)
+            && (matches!(self.turn, Some(Turn::Alone { .. }))
+                || self.subscription.common.isolation.is_wanted()
+                || (was_cut_short && job.history.attempt > 1))
+            && self.subscription.policy.guarantee != Guarantee::AtMostOnce
             && self.subscription.policy.is_last(job.history.attempt)
             && self.subscription.dispatcher.responder_of(&job.message).is_none()
             && job.is_ours()

@@ -38,6 +38,11 @@ impl Isolation {
         turn.is_some()
     }
 
+    /// Whether a message waits to run alone, so that no other begins.
+    pub(super) fn is_wanted(&self) -> bool {
+        self.waiting.load(Relaxed) > 0
+    }
+
     pub(super) async fn shared(&self) -> Turn {
         Turn::Shared { _guard: self.lock.clone().read_owned().await }
     }

@@ -71,6 +71,7 @@ pub(super) struct ActiveSubscription {
     ordering: Ordering,
     /// Its unsettled messages have to go back to the queue together, for their order to hold.
     keeps_order: bool,
+    is_batched: bool,
     dispatcher: Dispatcher,
     source: Source,
     breaker: Option<Breaker>,
@@ -116,6 +117,7 @@ impl Prepared {
             keeps_order: ordering.is_set() || queues.topology.has_single_active_consumer(),
             // A handler that takes longer has its message delivered again and again.
             stall_after: subscription.stall_after.min(queues.topology.consumer_timeout()),
+            is_batched: collect.is_some(),
             queues,
             common: common.clone(),
             scope: Arc::new(Scope { queue, output, settings: settings.clone() }),

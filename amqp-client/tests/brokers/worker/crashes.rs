@@ -299,3 +299,42 @@ async fn a_failed_start_loses_nothing(broker: Broker) {
     }
     assert_eq!(take(&publisher, first.name(), 22).await.len(), 22);
 }
+
+#[tokio::test]
+async fn a_last_attempt_that_fails_while_a_suspect_waits_is_made_again() {
+    let broker = Broker::kit();
+    let (bad, good) = (Queue::classic("bad"), Queue::classic("good"));
+    let (_, proxy) = (fill(&broker, &bad, 0..1).await, Proxy::to(&broker).await);
+    let (sender, mut seen) = unbounded_channel();
+    for _ in 0..2 {
+        let router = |kill| Router::new((sender.clone(), kill)).fallback(deadly);
+        run_until_killed(&proxy, |kill| vec![Subscription::new(bad.clone(), router(kill))]).await;
+    }
+    let (publisher, (tried, mut tries)) = (fill(&broker, &good, 1..2).await, unbounded_channel());
+    let ask = async |_: Request, tried: UnboundedSender<tokio::sync::oneshot::Sender<()>>| {
+        let (answer, answered) = tokio::sync::oneshot::channel();
+        tried.send(answer)?;
+        Ok(answered.await?)
+    };
+    let worker =
+        start(&broker, Subscription::new(good, Router::new(tried).fallback(ask)).retry_after([]))
+            .await;
+    let first = tries.recv().await.unwrap();
+    worker.add(Subscription::new(bad, Router::new(sender).fallback(note))).await.unwrap();
+    // Once the suspect waits, a newcomer is taken in hand and does not begin.
+    let (canary, mut began) = unbounded_channel();
+    worker
+        .add(Subscription::new(Queue::classic("canary"), Router::new(canary).fallback(note)))
+        .await
+        .unwrap();
+    loop {
+        put(&publisher, "", "canary", "").await;
+        if tokio::time::timeout(MINUTE / 60, began.recv()).await.is_err() {
+            break;
+        }
+    }
+    drop(first);
+    assert_eq!(next_of(&mut seen).await, "0");
+    tries.recv().await.unwrap().send(()).unwrap();
+    assert_eq!(status_when(&worker, |it| it.handled == 1).await.parked, 0);
+}
