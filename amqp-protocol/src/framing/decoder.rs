@@ -71,9 +71,13 @@ impl Decoder {
     /// Skips to the start of a frame, in a stream that was joined late or has a gap. If it returns
     /// false, [`feed`](Self::feed) more and call it again.
     ///
-    /// It takes the first place where a whole frame is, of a known type and method, with its end
-    /// marker, and with the start of another behind it. A body that itself holds frames can mislead
-    /// it. Meanwhile it keeps at most one frame's worth of bytes.
+    /// It takes the first whole frame to end that has a known type and method, its end marker, and
+    /// nothing or the start of another behind it. A body that itself holds frames can mislead it, and
+    /// the rest of a binary body can pass for a body frame. Meanwhile it keeps at most one frame's
+    /// worth of bytes.
+    ///
+    /// If you know where a gap is, go on with a new decoder. This one would join its half frame to
+    /// what follows the gap.
     pub fn find_frame(&mut self) -> bool {
         let found = self.search.resume(&self.buffer[self.consumed..], self.offset, &self.limits);
         let (Ok(skipped) | Err(skipped)) = found;

@@ -27,29 +27,34 @@ impl Search {
             is_plausible(&input[start..end])
                 && (input.len() < end + 7 || size_at(&input[end..], limits).is_some())
         };
+        // The one that ends first, since numbers in a body can look like a frame that spans real ones.
         let mut found = None;
+        let rank = |start: usize, end: usize| (end, input[start] == FRAME_BODY, start);
+        let better = |found: Option<_>, rank| found.into_iter().chain([rank]).min();
         while let Some(&Reverse((end, start))) = self.candidates.peek()
             && index(end) <= input.len()
         {
             self.candidates.pop();
             if start >= offset && is_frame(index(start), index(end)) {
-                found = Some(found.unwrap_or(usize::MAX).min(index(start)));
+                found = better(found, rank(index(start), index(end)));
             }
         }
         let mut start = index(self.next);
-        while found.is_none() && start + 7 <= input.len() {
+        while start + 7 <= found.map_or(input.len(), |(end, ..)| end) {
             match size_at(&input[start..], limits).map(|size| start as u64 + size) {
                 Some(end) if end > input.len() as u64 => {
                     self.candidates.push(Reverse((offset + end, offset + start as u64)));
                 }
-                Some(end) if is_frame(start, end as usize) => found = Some(start),
+                Some(end) if is_frame(start, end as usize) => {
+                    found = better(found, rank(start, end as usize))
+                }
                 _ => {}
             }
             start += 1;
         }
         self.next = offset + start as u64;
         let kept = if self.candidates.is_empty() { 0 } else { limits.frame_size as usize };
-        found.ok_or(start.saturating_sub(kept))
+        found.map(|(.., start)| start).ok_or(start.saturating_sub(kept))
     }
 }
 

@@ -116,3 +116,19 @@ fn a_search_keeps_no_more_than_a_frame() {
         assert!(round * false_starts.len() as u64 - decoder.offset() <= 4096 + 7);
     }
 }
+
+#[test]
+fn numbers_that_look_like_a_frame_hide_no_real_one() {
+    let mut real = Vec::new();
+    for delivery_tag in 1..=3 {
+        Encoder::new(0)
+            .method(&mut real, 1, &basic::Ack { delivery_tag, multiple: false })
+            .unwrap();
+    }
+    // The tail of a body, which reads as a body frame that ends where the last real frame does.
+    let tail = [&[3, 0, 9][..], &(real.len() as u32).to_be_bytes(), &[0xce]].concat();
+    let mut decoder = Decoder::default();
+    decoder.feed(&[&tail[..], &real].concat());
+    assert!(decoder.find_frame());
+    assert_eq!(decoder.offset(), tail.len() as u64);
+}
