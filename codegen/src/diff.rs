@@ -38,7 +38,7 @@ pub fn diff(a: &Spec, b: &Spec) -> Vec<String> {
 
 /// Lists all differences between two specs but those of their docs.
 pub fn compare(a: &Spec, b: &Spec) -> Vec<Difference> {
-    let mut found = Differences { all: Vec::new(), new: b };
+    let mut found = Differences { all: Vec::new(), old: a, new: b };
     let [constants_a, constants_b] =
         [a, b].map(|s| s.constants.iter().map(|c| (c.name.to_string(), c)).collect());
     for (name, a, b) in pair_up(constants_a, constants_b) {
@@ -59,6 +59,7 @@ struct Breaks {
 
 struct Differences<'a> {
     all: Vec<Difference>,
+    old: &'a Spec,
     new: &'a Spec,
 }
 
@@ -74,17 +75,22 @@ impl Differences<'_> {
 
     fn class(&mut self, a: Option<&Class>, b: Option<&Class>) {
         let Some((class, new_class)) = a.or(b).zip(b.or(a)) else { return };
+        let (kept, earlier) = (namesake(self.new, class), namesake(self.old, new_class));
         if let Some((a, b)) = a.zip(b) {
-            let has_moved = self.new.classes.iter().any(|other| other.name == a.name);
-            self.renamed_or_moved(&format!("class {}", a.id), [&a.name, &b.name], has_moved);
+            let moved = kept.map(|kept| {
+                let fates = || a.methods.iter().map(|it| is_kept(a, it, kept));
+                let code = !fates().all(|it| it == Some(true))
+                    || a.properties
+                        .iter()
+                        .map(Field::rust)
+                        .ne(kept.properties.iter().map(Field::rust));
+                Breaks { wire: a.methods.is_empty() || fates().any(|it| it.is_some()), code }
+            });
+            self.renamed_or_moved(&format!("class {}", a.id), [&a.name, &b.name], moved);
         }
-        let [properties_a, properties_b] = [a, b].map(|c| c.map_or(&[][..], |c| &c.properties));
-        self.fields(
-            &format!("{} property", class.name),
-            properties_a,
-            properties_b,
-            Kind::Property,
-        );
+        let by_id = [a, b].map(|c| c.map_or(&[][..], |c| &c.properties));
+        let by_name = [earlier.or(a), kept.or(b)].map(|c| c.map_or(&[][..], |c| &c.properties));
+        self.fields(&format!("{} property", class.name), by_id, by_name, Kind::Property);
         let [methods_a, methods_b] =
             [a, b].map(|it| it.iter().flat_map(|c| &c.methods).map(|m| (m.id, m)).collect());
         for (_, a, b) in pair_up(methods_a, methods_b) {
@@ -95,23 +101,17 @@ impl Differences<'_> {
     fn method(&mut self, [class, new_class]: [&Class; 2], a: Option<&Method>, b: Option<&Method>) {
         let Some(method) = a.or(b) else { return };
         let title = format!("{}.{} ({}, {})", class.name, method.name, class.id, method.id);
+        let kept_class = namesake(self.new, class).unwrap_or(new_class);
         let (Some(a), Some(b)) = (a, b) else {
             // One that only has another id keeps its struct.
-            let is_kept = self.new.methods().any(|(c, m)| {
-                c.name == class.name
-                    && m.name == method.name
-                    && m.rust_fields() == method.rust_fields()
-                    && reply_names(c, m) == reply_names(class, method)
-            });
+            let is_kept = namesake(self.new, class).and_then(|kept| is_kept(class, method, kept));
             let text = format!("{title}: only in {}", if a.is_some() { "A" } else { "B" });
-            return self.push(
-                text,
-                true,
-                Breaks { wire: a.is_some(), code: a.is_some() && !is_kept },
-            );
+            let breaks = Breaks { wire: a.is_some(), code: a.is_some() && is_kept != Some(true) };
+            return self.push(text, true, breaks);
         };
-        let has_moved = new_class.methods.iter().any(|other| other.name == a.name);
-        self.renamed_or_moved(&title, [&a.name, &b.name], has_moved);
+        let moved =
+            is_kept(class, a, kept_class).map(|is_kept| Breaks { wire: true, code: !is_kept });
+        self.renamed_or_moved(&title, [&a.name, &b.name], moved);
         // Once it answers a request, it can no longer be sent unasked.
         let is_reply = |class: &Class| class.methods.iter().any(|it| it.replies.contains(&a.id));
         let [was, is] = [class, new_class].map(is_reply);
@@ -130,34 +130,53 @@ impl Differences<'_> {
         let has_other_type =
             !a.replies.is_empty() && reply_names(class, a) != reply_names(new_class, b);
         note("replies", |it| format!("{:?}", BTreeSet::from_iter(&it.replies)), has_other_type);
-        self.fields(&format!("{title} field"), &a.fields, &b.fields, Kind::Field);
+        let earlier_class = namesake(self.old, new_class).unwrap_or(class);
+        let by_name = [(earlier_class, b, a), (kept_class, a, b)].map(|(class, of, by_id)| {
+            &class.methods.iter().find(|it| it.name == of.name).unwrap_or(by_id).fields[..]
+        });
+        self.fields(&format!("{title} field"), [&a.fields, &b.fields], by_name, Kind::Field);
     }
 
-    fn fields(&mut self, title: &str, a: &[Field], b: &[Field], kind: Kind) {
-        let last_bits = a.iter().rev().take_while(|field| field.wire_type == WireType::Bit).count();
+    /// The wire goes by ids, and users' code by names. So it takes the fields of the two that have
+    /// this id, and those of each one's namesake in the other spec.
+    fn fields(
+        &mut self,
+        title: &str,
+        [a, b]: [&[Field]; 2],
+        [earlier, kept]: [&[Field]; 2],
+        kind: Kind,
+    ) {
+        let is_missing_from = |field: Option<&Field>, others: &[Field]| {
+            field
+                .filter(|it| !it.reserved)
+                .is_some_and(|it| others.iter().all(|other| other.rust() != it.rust()))
+        };
+        let mut b: Vec<&Field> = b.iter().collect();
+        let spare = if kind == Kind::Field { spare_bits(a, &b) } else { Vec::new() };
+        for &at in &spare {
+            let breaks = Breaks { wire: false, code: is_missing_from(Some(b[at]), earlier) };
+            self.on_the_wire(
+                &format!("{title} {}", at + 1),
+                describe(None),
+                describe(Some(b[at])),
+                breaks,
+            );
+        }
+        spare.iter().rev().for_each(|&at| _ = b.remove(at));
         for at in 0..a.len().max(b.len()) {
-            let (ours, theirs, title) = (a.get(at), b.get(at), format!("{title} {}", at + 1));
+            let (ours, theirs, title) =
+                (a.get(at), b.get(at).copied(), format!("{title} {}", at + 1));
             let shape =
                 |field: Option<&Field>| field.map(|field| (field.wire_type, field.reserved));
             // A new name changes nothing, but a field that moved does, even between equal types.
             let moved = ours.filter(|field| !field.reserved).is_some_and(|field| {
                 b.iter().position(|other| other.name == field.name).is_some_and(|found| found != at)
             });
-            let is_missing_from = |field: Option<&Field>, others: &[Field]| {
-                field
-                    .filter(|it| !it.reserved)
-                    .is_some_and(|it| others.iter().all(|other| other.rust() != it.rust()))
-            };
-            let code = is_missing_from(ours, b)
-                || (is_missing_from(theirs, a) && !(kind == Kind::Property && a.is_empty()));
-            // What takes up no new byte until it is used leaves all that the old peer sends as it was.
-            let is_spare_bit = || {
-                let added = b.get(a.len()..=at).unwrap_or_default();
-                added.iter().all(|it| it.wire_type == WireType::Bit)
-                    && last_bits.div_ceil(8) == (last_bits + added.len()).div_ceil(8)
-            };
+            let code = is_missing_from(ours, kept)
+                || (is_missing_from(theirs, earlier)
+                    && !(kind == Kind::Property && earlier.is_empty()));
             let wire = match (ours, theirs) {
-                (None, _) => kind == Kind::Field && !is_spare_bit(),
+                (None, _) => kind == Kind::Field,
                 (Some(ours), Some(theirs)) => {
                     moved || ours.wire_type != theirs.wire_type || theirs.reserved
                 }
@@ -193,17 +212,11 @@ impl Differences<'_> {
         }
     }
 
-    /// If A's name has another id in B, the two mean different things by this id.
-    fn renamed_or_moved(&mut self, title: &str, [a, b]: [&Name; 2], has_moved: bool) {
-        if has_moved {
-            self.on_the_wire(
-                title,
-                a.to_string(),
-                b.to_string(),
-                Breaks { wire: true, code: false },
-            );
-        } else {
-            self.renamed(title, a.to_string(), b.to_string());
+    /// `moved` is what it breaks that A's name stands for another id in B, if it does.
+    fn renamed_or_moved(&mut self, title: &str, [a, b]: [&Name; 2], moved: Option<Breaks>) {
+        match moved.filter(|breaks| breaks.wire) {
+            Some(breaks) => self.on_the_wire(title, a.to_string(), b.to_string(), breaks),
+            None => self.renamed(title, a.to_string(), b.to_string()),
         }
     }
 
@@ -232,6 +245,34 @@ impl Differences<'_> {
 enum Kind {
     Field,
     Property,
+}
+
+fn namesake<'a>(spec: &'a Spec, of: &Class) -> Option<&'a Class> {
+    spec.classes.iter().find(|class| class.name == of.name)
+}
+
+/// Whether the method of that name in `new_class`, if it has one, is the same in Rust.
+fn is_kept(class: &Class, method: &Method, new_class: &Class) -> Option<bool> {
+    let new = new_class.methods.iter().find(|it| it.name == method.name)?;
+    Some(
+        new.rust_fields() == method.rust_fields()
+            && reply_names(new_class, new) == reply_names(class, method),
+    )
+}
+
+/// The places of B's new bits that fit in a byte which A's bits leave partly empty. They leave all
+/// that an old peer sends as it was.
+fn spare_bits(a: &[Field], b: &[&Field]) -> Vec<usize> {
+    let is_bit = |field: &Field| field.wire_type == WireType::Bit;
+    let (mut spare, mut run) = (Vec::new(), 0);
+    for (at, field) in b.iter().enumerate() {
+        let is_new = a.iter().all(|old| old.name != field.name);
+        if is_bit(field) && is_new && run % 8 != 0 && !a.get(at - spare.len()).is_some_and(is_bit) {
+            spare.push(at);
+        }
+        run = if is_bit(field) { run + 1 } else { 0 };
+    }
+    spare
 }
 
 fn reply_names(class: &Class, request: &Method) -> BTreeSet<String> {

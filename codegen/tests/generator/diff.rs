@@ -84,3 +84,45 @@ fn ids_that_trade_places_and_a_notice_that_becomes_a_reply_break_the_wire() {
         assert!(codegen::compare(&old, &new).iter().any(|it| it.is_on_the_wire && it.breaks_wire));
     }
 }
+
+fn verdicts(a: &str, b: &str) -> (bool, bool) {
+    let with = |more: &str| parse(SMALL.replace("</amqp>", &format!("{more}</amqp>")));
+    let found = codegen::compare(&with(a), &with(b));
+    (found.iter().any(|it| it.breaks_wire), found.iter().any(|it| it.breaks_code))
+}
+
+fn class(name: &str, index: u16, method: &str, fields: &[&str]) -> String {
+    let field = |it: &&str| {
+        let (wire_type, name) = it.split_once(' ').unwrap();
+        format!("<field name='{name}' type='{wire_type}'/>")
+    };
+    let fields: String = fields.iter().map(field).collect();
+    format!(
+        "<class name='{name}' index='{index}'>
+        <method name='{method}' index='1'><chassis name='client'/>{fields}</method></class>"
+    )
+}
+
+#[test]
+fn a_new_bit_breaks_the_wire_only_if_it_moves_something() {
+    let of = |fields: &[&str]| class("red", 8, "go", fields);
+    let old = of(&["bit a", "octet z"]);
+    assert_eq!(verdicts(&old, &of(&["bit a", "bit b", "bit c", "octet z"])), (false, true));
+    assert_eq!(verdicts(&old, &of(&["bit b", "bit a", "octet z"])), (true, true));
+    assert_eq!(verdicts(&old, &of(&["bit a", "octet z", "bit b"])), (true, true));
+    let nine = ["a", "b", "c", "d", "e", "f", "g", "h", "i"].map(|name| format!("bit {name}"));
+    let nine: Vec<_> = nine.iter().map(String::as_str).chain(["octet z"]).collect();
+    assert_eq!(verdicts(&old, &of(&nine)), (true, true));
+}
+
+#[test]
+fn users_code_goes_by_names_and_the_wire_by_ids() {
+    let (red, blue) = (class("red", 8, "go", &["octet n"]), class("blue", 9, "stop", &["bit m"]));
+    let old = red.clone() + &blue;
+    let other_names = class("blue", 8, "go", &["octet n"]) + &class("red", 9, "stop", &["bit m"]);
+    let other_ids = class("red", 9, "go", &["octet n"]) + &class("blue", 8, "stop", &["bit m"]);
+    assert_eq!(verdicts(&old, &other_names), (false, true));
+    assert_eq!(verdicts(&old, &other_ids), (true, false));
+    let with_property = red.replace("</class>", "<field name='p' type='octet'/></class>");
+    assert_eq!(verdicts(&with_property, &with_property.replace("'8'", "'9'")), (true, false));
+}
