@@ -22,9 +22,9 @@ pub(crate) fn extend(spec: &mut Element, extension: Element) -> Result<(), Error
 
 fn extend_class(class: &mut Element, addition: Element) -> Result<(), Error> {
     if addition.get("index").is_some_and(|index| Some(index) != class.get("index")) {
-        let (index, place) =
-            (class.get("index").unwrap_or_default(), class.place.seen_from(&addition.place));
-        return Err(addition.error(format!("this class has the index {index} {place}")));
+        let has = class.get("index").map_or("no index".into(), |it| format!("the index {it}"));
+        let place = class.place.seen_from(&addition.place);
+        return Err(addition.error(format!("this class has {has} {place}")));
     }
     for child in addition.children {
         // A method with no index stands for the one that the spec has.
