@@ -21,6 +21,8 @@ use run::Outcome;
 
 /// A seed takes milliseconds, so this much real time means a loop that never yields, or a deadlock.
 const STUCK: Duration = Duration::from_secs(60);
+/// How many of the seeds that break one promise are printed.
+const NAMED_SEEDS: usize = 10;
 
 fn seeds() -> Range<u64> {
     let Ok(range) = std::env::var("SIMULATE_SEEDS") else { return 0..300 };
@@ -56,12 +58,16 @@ fn every_promise_holds() {
                 done += 1;
                 if done % 5000 == 0 {
                     let (total, took) = (all.end - all.start, started.elapsed());
-                    eprintln!("{done} of {total} seeds in {took:.0?}, {} broken", broken.len());
+                    let failed: usize = broken.values().map(|(count, ..)| count).sum();
+                    eprintln!("{done} of {total} seeds in {took:.0?}, {failed} failed");
                 }
                 if all.end - all.start == 1 {
                     eprintln!("{}", outcome.trace.join("\n"));
                 }
                 if let Some((promise, _)) = outcome.violation {
+                    if broken.get(promise).is_none_or(|(count, ..)| *count < NAMED_SEEDS) {
+                        eprintln!("seed {seed} breaks: {promise}");
+                    }
                     broken.entry(promise).or_insert((0, seed, outcome)).0 += 1;
                 }
             }
