@@ -77,6 +77,12 @@ impl Edited {
         all
     }
 
+    /// Out of line, so that the check for a message with no properties stays small.
+    #[inline(never)]
+    pub fn is_empty(&self) -> bool {
+        self.view() == Properties::new()
+    }
+
     /// Moves the inline texts into the properties.
     pub fn whole(&mut self) -> &mut Properties<'static> {
         for (text, span) in Text::ALL.into_iter().zip(&mut self.spans) {

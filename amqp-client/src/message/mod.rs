@@ -102,9 +102,10 @@ impl Message {
     /// Whether any property is set. It is much cheaper than decoding them to see.
     #[inline]
     pub fn has_properties(&self) -> bool {
-        self.edited.as_ref().map_or(!matches!(self.property_list(), [] | [0, 0]), |edited| {
-            edited.view() != Properties::new()
-        })
+        match &self.edited {
+            Some(edited) => !edited.is_empty(),
+            None => !matches!(self.property_list(), [] | [0, 0]),
+        }
     }
 
     /// The exchange that a received or returned message was published to.
