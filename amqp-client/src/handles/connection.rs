@@ -1,4 +1,5 @@
 use std::fmt;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::{ConnectionEvents, OpenChannel, mode};
@@ -14,7 +15,11 @@ use crate::error::{Error, Result};
 #[derive(Clone)]
 pub struct Connection(Arc<Hold>);
 
-struct Hold(Arc<Shared>, Config);
+// Users may rely on these, and a field can take them away unnoticed.
+const _: fn(&Connection) -> &(dyn Send + Sync + UnwindSafe + RefUnwindSafe) = |it| it;
+
+/// The config is only ever read, so no panic can leave it half changed.
+struct Hold(Arc<Shared>, AssertUnwindSafe<Config>);
 
 impl Drop for Hold {
     fn drop(&mut self) {
@@ -28,7 +33,8 @@ impl Connection {
     /// Cancel-safe: dropping the future drops the socket.
     pub async fn connect(to: impl TryInto<Config, Error: Into<Error>>) -> Result<Self> {
         let config = to.try_into().map_err(Into::into)?;
-        Ok(Self(Arc::new(Hold(Box::pin(driver::start(config.clone())).await?, config))))
+        let shared = Box::pin(driver::start(config.clone())).await?;
+        Ok(Self(Arc::new(Hold(shared, AssertUnwindSafe(config)))))
     }
 
     /// Opens a channel whose publishes are not confirmed. Await the result.
