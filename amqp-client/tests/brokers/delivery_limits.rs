@@ -18,6 +18,7 @@ crate::on_both_brokers!(
     rabbitmq_since_4_3:
     what_was_not_tried_does_not_count,
     a_whole_prefetch_goes_back_uncounted,
+    many_gets_go_back_uncounted,
     a_retry_is_delayed_by_its_kind,
 );
 
@@ -96,6 +97,17 @@ async fn a_whole_prefetch_goes_back_uncounted(broker: Broker) {
         connection.close().await.unwrap();
         while channel.inspect_queue(&name).await.unwrap().message_count() < 200 {}
     }
+}
+
+async fn many_gets_go_back_uncounted(broker: Broker) {
+    let (channel, name, _) = limited(&broker, |queue| queue.delivery_limit(0)).await;
+    channel.publish_batch([("", &name, "m"); 99]).await.unwrap();
+    let (reader, mut held) = (broker.publisher().await, Vec::new());
+    for _ in 0..100 {
+        held.push(reader.get(&name).await.unwrap().unwrap());
+    }
+    reader.close().await.unwrap();
+    take(&channel, &name, 100).await;
 }
 
 async fn lose_links(broker: &Broker, queue: &str, times: usize) -> Consumer {

@@ -17,6 +17,7 @@ crate::on_both_brokers!(
     a_batch_says_which_of_its_messages_failed,
     an_oversized_message_costs_a_no_ack_consumer_no_other,
     settlements_just_before_a_close_take_effect,
+    so_does_one_frame_that_settles_many_gets_or_consumers,
 );
 
 async fn every_task_hears_that_its_publishes_were_lost(broker: Broker) {
@@ -146,6 +147,29 @@ async fn settlements_just_before_a_close_take_effect(broker: Broker) {
         held.drain(1..).for_each(|delivery| _ = delivery.ack().unwrap());
         channel.close().await.unwrap();
         assert_eq!(take(&other, &name, 1).await[0].body(), "0");
+        assert_eq!(other.inspect_queue(&name).await.unwrap().message_count(), 0);
+    }
+}
+
+async fn so_does_one_frame_that_settles_many_gets_or_consumers(broker: Broker) {
+    for is_fetched in [true, false] {
+        let (other, name) = (broker.publisher().await, broker.name(&is_fetched.to_string()));
+        other.declare_queue(Queue::quorum(&name)).await.unwrap();
+        other.publish_batch((0..100).map(|n| ("", &name, n.to_string()))).await.unwrap();
+        let (channel, mut held, mut consumers) = (broker.publisher().await, Vec::new(), Vec::new());
+        for _ in 0..100 {
+            if is_fetched {
+                held.push(channel.get(&name).await.unwrap().unwrap());
+            } else {
+                let mut consumer = channel.consume(&name).prefetch(1).await.unwrap();
+                held.push(next(&mut consumer).await);
+                consumer.cancel().await.unwrap();
+                consumers.push(consumer);
+            }
+        }
+        held.drain(..99).for_each(|delivery| _ = delivery.ack().unwrap());
+        channel.close().await.unwrap();
+        assert_eq!(take(&other, &name, 1).await[0].body(), "99");
         assert_eq!(other.inspect_queue(&name).await.unwrap().message_count(), 0);
     }
 }

@@ -227,7 +227,7 @@ impl Channel {
                 let why = "recover would skip messages of this channel's stream consumer";
                 return Err(Error::invalid(why));
             }
-            Method::BasicRecover(_) => self.void_deliveries(link),
+            Method::BasicRecover(_) => self.on_recover_sent(link),
             Method::BasicQos(qos) => self.prefetch.on_sent(qos, link),
             Method::TxCommit(_) => self.transaction.on_commit_sent(),
             Method::TxRollback(_) => self.transaction.on_rollback_sent(),

@@ -65,6 +65,14 @@ pub(super) struct Origin {
     pub mark: Option<Mark>,
 }
 
+impl Origin {
+    /// The broker splits a merged settlement by consumer, and each `get` counts as one of its own.
+    #[inline]
+    fn splits_from(&self, previous_consumer: u64) -> bool {
+        self.consumer != previous_consumer || self.consumer == FETCHED.consumer
+    }
+}
+
 /// From `get`.
 pub(super) const FETCHED: Origin = Origin { consumer: 0, mark: None };
 /// Of one that the user will never see, which no cumulative settlement may cover.
@@ -74,7 +82,7 @@ pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, mark: None };
 pub(super) struct Deliveries {
     pub unsent: Vec<(u64, Settlement)>,
     pub last_tag: u64,
-    pub close_not_before: Option<Instant>,
+    close_not_before: Option<Instant>,
     /// Every tag that the broker waits for, seen by the user or not.
     unsettled: SequenceMap<Origin>,
     /// Those up to `indexed_through` by consumer, and some that were settled since. It is filled
@@ -83,8 +91,13 @@ pub(super) struct Deliveries {
     indexed_through: u64,
     /// Those that the user still holds, of a consumer that timed out.
     taken_back: BTreeSet<u64>,
-    /// When the latest run of settlements began, and how many frames it has had.
+    /// When the latest run of settlements began, and how many the broker has made of it at most.
     recent: Option<(Instant, usize)>,
+    /// See [`Origin::splits_from`].
+    unsent_splits: usize,
+    last_settled_consumer: u64,
+    /// Whether a `recover` has made a burst, and no close has waited for that yet.
+    has_recovered_burst: bool,
     epoch: u64,
 }
 
@@ -192,6 +205,8 @@ impl Channel {
             link.before_write.push(self.key);
             link.wake_driver();
         }
+        let previous = mem::replace(&mut self.deliveries.last_settled_consumer, origin.consumer);
+        self.deliveries.unsent_splits += usize::from(origin.splits_from(previous));
         self.deliveries.unsent.push((tag, how));
         link.unsent_answers += 1;
         SettleOutcome::Queued
@@ -217,6 +232,7 @@ impl Channel {
     pub(super) fn flush_settlements(&mut self, link: &mut Link) {
         let is_due = !self.is_between_transactions() && !self.deliveries.unsent.is_empty();
         let Some(number) = self.open_number().filter(|_| is_due) else { return };
+        let splits = mem::take(&mut self.deliveries.unsent_splits);
         let Deliveries { unsent, unsettled, recent, close_not_before, .. } = &mut self.deliveries;
         let mut mergeable_below = unsettled.first_key().unwrap_or(u64::MAX);
         if self.options.mode == Mode::Transactions {
@@ -227,7 +243,8 @@ impl Channel {
             self.requests.unproven.settlements = true;
         }
         recent.take_if(|(since, _)| link.now > *since + PAUSE_AFTER_BURST);
-        let (_, frames) = recent.get_or_insert((link.now, 0));
+        let (_, count) = recent.get_or_insert((link.now, 0));
+        *count += splits.saturating_sub(1);
         unsent.sort_unstable_by_key(|(tag, _)| *tag);
         let is_run = |(_, first): &_, (tag, second): &(u64, Settlement)| {
             first == second && *tag < mergeable_below && *second != Settlement::Requeue
@@ -235,13 +252,32 @@ impl Channel {
         for run in unsent.chunk_by(is_run) {
             let Some(&(tag, how)) = run.last() else { continue };
             send_settlement(number, tag, run.len() > 1, how, link);
-            *frames += 1;
+            *count += 1;
         }
         unsent.clear();
-        if *frames > BURST {
-            *close_not_before =
-                Some(link.now + PAUSE_AFTER_BURST.min(link.config.close_timeout / 4));
+        if *count > BURST {
+            *close_not_before = Some(end_of_pause(link));
         }
+    }
+
+    /// Until when the close has to wait. Ask once no request is open, as a `recover` takes a while.
+    pub(super) fn pause_before_close(&mut self, link: &Link) -> Option<Instant> {
+        if mem::take(&mut self.deliveries.has_recovered_burst) {
+            self.deliveries.close_not_before = Some(end_of_pause(link));
+        }
+        self.deliveries.close_not_before.filter(|until| *until > link.now)
+    }
+
+    /// The broker splits a `recover` as it does a merged settlement.
+    pub(super) fn on_recover_sent(&mut self, link: &mut Link) {
+        let mut previous = FETCHED.consumer;
+        let splits =
+            self.deliveries.unsettled.iter().filter(|(_, origin)| {
+                origin.splits_from(mem::replace(&mut previous, origin.consumer))
+            });
+        let is_burst = splits.count() > BURST || self.deliveries.has_recovered_burst;
+        self.void_deliveries(link);
+        self.deliveries.has_recovered_burst = is_burst;
     }
 
     /// The broker is putting every unsettled delivery back.
@@ -253,6 +289,10 @@ impl Channel {
         old.unsettled.iter().for_each(|(_, origin)| self.consumers.rewind(*origin));
         self.consumers.drop_unsettled(link);
     }
+}
+
+fn end_of_pause(link: &Link) -> Instant {
+    link.now + PAUSE_AFTER_BURST.min(link.config.close_timeout / 4)
 }
 
 /// RabbitMQ 4.3 counts a reject towards the delivery limit, and not a nack.

@@ -204,7 +204,7 @@ impl Channel {
             self.send_own_request(basic::Recover { requeue: true, ..Default::default() }, link);
             return false;
         }
-        let pause = self.deliveries.close_not_before.filter(|until| *until > link.now);
+        let pause = self.pause_before_close(link);
         pause.inspect(|until| link.set_timer(*until, self.key, Timer::Channel)).is_none()
             && (self.consumers.end_with_channel || self.consumers.have_ended())
     }
