@@ -75,6 +75,7 @@ pub struct Config {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SocketOptions {
     pub keepalive: Duration,
+    pub keepalive_interval: Option<Duration>,
     pub send_buffer: Option<u32>,
     pub receive_buffer: Option<u32>,
     pub local_address: Option<IpAddr>,
@@ -228,6 +229,13 @@ impl Config {
     /// Sets the idle time before TCP keep-alive probes; zero turns them off. The default is 60 s.
     pub fn tcp_keepalive(mut self, idle: Duration) -> Self {
         self.socket.keepalive = idle;
+        self
+    }
+
+    /// Sets the time between unanswered keep-alive probes. The default is the system's: 75 s on Linux.
+    /// It applies on Linux, Android, FreeBSD, Windows and Apple's systems.
+    pub fn tcp_keepalive_interval(mut self, interval: Duration) -> Self {
+        self.socket.keepalive_interval = Some(interval);
         self
     }
 
