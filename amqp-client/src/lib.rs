@@ -39,7 +39,10 @@ pub use bytes::Bytes;
 #[cfg(feature = "tls")]
 pub use config::Tls;
 pub use config::{Config, Credentials, Host, HostOrder, Mechanism, Recovery, Sasl};
-pub use engine::{ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status, TopologyItem};
+pub use engine::{
+    ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status, TlsInfo, TlsVersion,
+    TopologyItem,
+};
 pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};
 pub use handles::{
     Acker, Channel, Connection, ConnectionEvents, Consume, Consumer, Delivery, Notices,

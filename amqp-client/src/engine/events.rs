@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use amqp_protocol::FieldTable;
+use bytes::Bytes;
 
 use crate::config::Host;
 use crate::error::Error;
@@ -159,4 +160,32 @@ pub struct ServerInfo {
     pub frame_max: u32,
     /// The heartbeat interval, or `None` if heartbeats are off.
     pub heartbeat: Option<Duration>,
+    /// What the TLS handshake settled, or `None` without TLS.
+    pub tls: Option<TlsInfo>,
+}
+
+/// The outcome of a TLS handshake.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct TlsInfo {
+    /// The version of the protocol.
+    pub version: TlsVersion,
+    /// The broker's certificate, and then the chain that it sent, each as DER.
+    pub certificates: Vec<Bytes>,
+}
+
+/// A version of TLS. No older one is spoken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum TlsVersion {
+    /// TLS 1.2.
+    V1_2,
+    /// TLS 1.3.
+    V1_3,
+}
+
+impl fmt::Debug for TlsInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TlsInfo").field("version", &self.version).finish_non_exhaustive()
+    }
 }

@@ -27,7 +27,7 @@ pub(crate) use channel::{
     Reply,
 };
 pub use channel::{SettleOutcome, Settlement};
-pub use events::{ConnectionEvent, ServerInfo, Status, TopologyItem};
+pub use events::{ConnectionEvent, ServerInfo, Status, TlsInfo, TlsVersion, TopologyItem};
 pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;
 use link::Timer;

@@ -79,6 +79,7 @@ pub(super) async fn run(
         channel_max,
         frame_max,
         heartbeat: (heartbeat > 0).then(|| Duration::from_secs(heartbeat.into())),
+        tls: None,
     };
     Ok(Session {
         stream: peer.stream,

@@ -67,17 +67,20 @@ async fn connect_to(config: &Config, host: &Host) -> Result<Session> {
         let stream = stream
             .map_err(|e| Error::io(ErrorKind::Connect, format!("cannot connect to {host}"), &e))?;
         #[cfg(feature = "tls")]
-        let stream = match &config.tls {
+        let (stream, tls) = match &config.tls {
             Some(settings) => {
                 step = "in the TLS handshake with";
                 tls::secure(stream, host, settings).await?
             }
-            None => stream,
+            None => (stream, None),
         };
+        #[cfg(not(feature = "tls"))]
+        let tls = None;
         step = "in the AMQP handshake with";
-        handshake::run(stream, host, config, &credentials)
-            .await
-            .map_err(|e| e.causing(e.kind(), host))
+        let session = handshake::run(stream, host, config, &credentials).await;
+        let mut session = session.map_err(|e| e.causing(e.kind(), host))?;
+        session.info.tls = tls;
+        Ok(session)
     };
     let limit = config.connect_timeout;
     let outcome = timeout(limit, attempt).await;

@@ -30,6 +30,7 @@ async fn connect(
 
 async fn serve((chain, key): (String, String), host: &str, tls: Tls) -> Result<Option<String>> {
     let chain = vec![CertificateDer::from_pem_slice(chain.as_bytes()).unwrap()];
+    let presented = chain[0].to_vec();
     let server = rustls::ServerConfig::builder_with_provider(ring().into())
         .with_safe_default_protocol_versions()
         .unwrap();
@@ -52,6 +53,8 @@ async fn serve((chain, key): (String, String), host: &str, tls: Tls) -> Result<O
     let connection =
         Connection::connect(Config::from_url(&format!("amqps://u:p@{host}:{port}"))?.tls(tls))
             .await?;
+    let agreed = connection.server_info().tls.unwrap();
+    assert_eq!((agreed.version, agreed.certificates), (TlsVersion::V1_3, vec![presented.into()]));
     connection.publisher().await?.publish("", "q", vec![7; 300_000]).await?.await?;
     connection.close().await?;
     Ok(serving.await.unwrap())

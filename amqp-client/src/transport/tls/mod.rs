@@ -13,15 +13,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{ClientConfig, RootCertStore};
+use rustls::{ClientConfig, ClientConnection, ProtocolVersion, RootCertStore};
 
 pub(super) use self::advice::for_refusal;
 use self::bundle::Bundle;
 use self::verifier::Verifier;
 use crate::config::{Host, Source, Stream, Tls};
+use crate::engine::{TlsInfo, TlsVersion};
 use crate::error::{Error, ErrorKind, Result};
 
-pub(super) async fn secure(stream: Stream, host: &Host, settings: &Tls) -> Result<Stream> {
+pub(super) async fn secure(
+    stream: Stream,
+    host: &Host,
+    settings: &Tls,
+) -> Result<(Stream, Option<TlsInfo>)> {
     let name = settings.server_name.as_deref().unwrap_or(host.name()).trim();
     let name = ServerName::try_from(name.to_owned())
         .map_err(|_| Error::config(format!("{name:?} is not a valid TLS server name")))?;
@@ -31,13 +36,25 @@ pub(super) async fn secure(stream: Stream, host: &Host, settings: &Tls) -> Resul
         .await
         .map_err(Error::config)??;
     match tokio_rustls::TlsConnector::from(config).connect(name, stream).await {
-        Ok(stream) => Ok(Box::pin(stream)),
+        Ok(stream) => {
+            let info = info_of(stream.get_ref().1);
+            Ok((Box::pin(stream), Some(info)))
+        }
         Err(error) => {
             let hint =
                 advice::for_failure(&error, settings, saw_certificate.load(Ordering::Relaxed));
             Err(Error::io(ErrorKind::Tls, format!("TLS with {host} failed"), &error)
                 .hint(ErrorKind::Tls, hint))
         }
+    }
+}
+
+fn info_of(connection: &ClientConnection) -> TlsInfo {
+    let is_older = connection.protocol_version() == Some(ProtocolVersion::TLSv1_2);
+    let chain = connection.peer_certificates().unwrap_or_default();
+    TlsInfo {
+        version: if is_older { TlsVersion::V1_2 } else { TlsVersion::V1_3 },
+        certificates: chain.iter().map(|certificate| certificate.to_vec().into()).collect(),
     }
 }
 
