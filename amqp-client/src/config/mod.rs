@@ -63,6 +63,7 @@ pub struct Config {
     pub(crate) request_timeout: Duration,
     pub(crate) close_timeout: Duration,
     pub(crate) write_buffer: usize,
+    pub(crate) max_send_rate: u64,
     pub(crate) delivery_buffer: usize,
     pub(crate) max_message_size: u64,
     pub(crate) socket: SocketOptions,
@@ -104,6 +105,7 @@ impl Config {
             request_timeout: Duration::from_secs(60),
             close_timeout: Duration::from_secs(10),
             write_buffer: 1 << 20,
+            max_send_rate: 0,
             delivery_buffer: 64 << 20,
             max_message_size: 512 << 20,
             socket: SocketOptions { keepalive: Duration::from_secs(60), ..Default::default() },
@@ -212,6 +214,16 @@ impl Config {
         self
     }
 
+    /// Limits how many bytes a second the connection sends, TLS's own not counted. The default, 0, is
+    /// no limit.
+    ///
+    /// Publishing then waits as on a slow link, so [`request_timeout`](Self::request_timeout) must
+    /// cover the largest message. The write buffer shrinks to a tenth of a second's worth.
+    pub fn max_send_rate(mut self, bytes_per_second: u64) -> Self {
+        self.max_send_rate = bytes_per_second;
+        self
+    }
+
     /// Sets how many bytes of deliveries may wait for [no-ack](crate::Consume::no_ack) consumers
     /// before the broker is held back, and as many for those with no prefetch limit before the
     /// connection stops reading. The default is 64 MiB.
@@ -282,6 +294,14 @@ impl Config {
     pub fn tls(mut self, tls: Tls) -> Self {
         self.tls = Some(tls);
         self
+    }
+
+    /// Under a rate limit it is small, since acks and requests wait behind what it holds.
+    pub(crate) fn write_buffer_in_effect(&self) -> usize {
+        match usize::try_from(self.max_send_rate.div_ceil(10)) {
+            Ok(bytes @ 1..) => bytes.min(self.write_buffer),
+            _ => self.write_buffer,
+        }
     }
 
     pub(crate) fn endpoints(&self) -> Vec<Host> {

@@ -124,7 +124,7 @@ impl Link {
             arrivals: 0,
             phase: Phase::Up,
             closing: Closing::No,
-            config: config.clone(),
+            config: Config { write_buffer: config.write_buffer_in_effect(), ..config.clone() },
             dialect,
             output,
             numbers,

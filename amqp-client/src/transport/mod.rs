@@ -4,6 +4,7 @@ pub(crate) mod frame_log;
 mod handshake;
 mod stagger;
 mod tcp;
+mod throttle;
 #[cfg(feature = "tls")]
 mod tls;
 
@@ -14,6 +15,7 @@ use tokio::time::timeout;
 use crate::config::{Config, Host, HostOrder, Stream};
 use crate::engine::{ServerInfo, check_table};
 use crate::error::{Error, ErrorKind, Result};
+use throttle::Throttled;
 
 pub(crate) struct Session {
     pub stream: Stream,
@@ -80,6 +82,9 @@ async fn connect_to(config: &Config, host: &Host) -> Result<Session> {
         let session = handshake::run(stream, host, config, &credentials).await;
         let mut session = session.map_err(|e| e.causing(e.kind(), host))?;
         session.info.tls = tls;
+        if config.max_send_rate > 0 {
+            session.stream = Box::pin(Throttled::new(session.stream, config.max_send_rate));
+        }
         Ok(session)
     };
     let limit = config.connect_timeout;

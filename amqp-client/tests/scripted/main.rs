@@ -12,6 +12,7 @@ mod hostile;
 mod limits;
 mod reconnecting;
 mod runtimes;
+mod send_rate;
 mod settling;
 mod streams;
 #[path = "../support/mod.rs"]
