@@ -5,8 +5,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use amqp_client::protocol::{Decimal, Timestamp};
 use amqp_client::*;
-use tokio::io::{AsyncBufReadExt, BufReader};
-use tokio::process::{Child, Command};
+use tokio::io::{AsyncBufReadExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout, Command};
 
 use crate::examples::example;
 use crate::support::broker::{Broker, in_time, put, rabbitmq_url, take};
@@ -26,6 +26,17 @@ fn pika_at(url: &str, role: &str, queue: &str) -> Child {
         .kill_on_drop(true)
         .spawn()
         .unwrap()
+}
+
+/// Starts the example proxy, and returns its log and the URL that goes through it.
+async fn proxy_to(url: &str) -> (Child, Lines<BufReader<ChildStdout>>, String) {
+    let address = url.rsplit('@').next().unwrap().trim_start_matches("amqp://");
+    let address = address.split('/').next().unwrap();
+    let mut command = example("proxy", "", &["127.0.0.1:0", address]);
+    let mut proxy = command.stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(proxy.stdout.take().unwrap()).lines();
+    let first = in_time(lines.next_line()).await.unwrap().unwrap();
+    (proxy, lines, url.replace(address, first.strip_prefix("listening on ").unwrap()))
 }
 
 /// The same values as `PROPERTIES` in the script.
@@ -88,13 +99,7 @@ async fn every_property_and_header_type_goes_both_ways() {
 async fn the_example_proxy_stamps_and_logs_what_pika_sends() {
     let (broker, url) = (Broker::rabbitmq(), rabbitmq_url());
     let (channel, queue) = (broker.publisher().await, broker.queue("q", &[]).await);
-    let address = url.rsplit('@').next().unwrap().trim_start_matches("amqp://");
-    let address = address.split('/').next().unwrap();
-    let mut command = example("proxy", "", &["127.0.0.1:0", address]);
-    let mut proxy = command.stdout(Stdio::piped()).spawn().unwrap();
-    let mut lines = BufReader::new(proxy.stdout.take().unwrap()).lines();
-    let first = in_time(lines.next_line()).await.unwrap().unwrap();
-    let proxied = url.replace(address, first.strip_prefix("listening on ").unwrap());
+    let (_proxy, mut lines, proxied) = proxy_to(&url).await;
 
     let status = in_time(pika_at(&proxied, "publish-and-get-large", &queue).wait()).await;
     assert!(status.unwrap().success());
@@ -108,4 +113,27 @@ async fn the_example_proxy_stamps_and_logs_what_pika_sends() {
     }
     assert!(log.contains(&format!("Client: ch1 basic.publish routing_key={queue:?}")), "{log}");
     assert!(log.contains("response=<hidden>") && log.contains("Broker: ch1 body"), "{log}");
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn the_example_proxy_keeps_to_the_agreed_frame_size() {
+    let (broker, url) = (Broker::rabbitmq(), rabbitmq_url());
+    let (_proxy, _lines, proxied) = proxy_to(&url).await;
+    let config = Config::from_url(&proxied).unwrap().frame_max(8192);
+    let channel = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+    let queue = broker.queue("q", &[]).await;
+    // With the frame's own 33 bytes, this fills it.
+    put(&channel, "", &queue, Message::new("").header("h", "x".repeat(8192 - 33))).await;
+    assert_eq!(in_time(take(&channel, &queue, 1)).await[0].headers().get("x-proxied"), None);
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn the_example_proxy_keeps_a_slow_frames_link_alive() {
+    let (_proxy, _lines, proxied) = proxy_to(&rabbitmq_url()).await;
+    let config = Config::from_url(&proxied).unwrap().heartbeat(Duration::from_secs(1));
+    let config = config.max_send_rate(20_000).recovery(Recovery::off());
+    let channel = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+    put(&channel, "", "nowhere", vec![0; 100_000]).await;
 }
