@@ -138,7 +138,7 @@ impl SharedChannel {
         self.wait_in_time("waiting for room to publish", Topic::Room(id), publish).await
     }
 
-    pub async fn close(&self, how: fn(&mut Channel, &mut Link)) -> Result<()> {
+    pub async fn close(&self, how: impl FnOnce(&mut Channel, &mut Link)) -> Result<()> {
         self.update(how);
         let companions: Vec<_> = self.companions().iter().filter_map(Weak::upgrade).collect();
         companions.iter().for_each(|companion| companion.update(Channel::close));

@@ -4,6 +4,7 @@
 mod broadcast;
 mod calls;
 mod channel;
+mod close_reason;
 pub(crate) mod dialect;
 mod events;
 mod heartbeat;
@@ -27,6 +28,7 @@ pub(crate) use channel::{
     Reply,
 };
 pub use channel::{SettleOutcome, Settlement};
+pub(crate) use close_reason::CloseReason;
 pub use events::{ConnectionEvent, ServerInfo, Status, TlsInfo, TlsVersion, TopologyItem};
 pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;
@@ -52,12 +54,14 @@ pub(crate) struct Engine {
     handles: usize,
     /// What `close` has to report, of the connection itself or of a channel that is gone.
     loss: Option<Error>,
+    close_reason: CloseReason,
 }
 
 impl Engine {
     pub fn new(config: &Config, info: ServerInfo, now: Instant) -> Self {
         let (link, (calls, recovery)) = (Link::new(config, info, now), Default::default());
-        Self { link, calls, channels: Slab::new(), recovery, handles: 1, loss: None }
+        let (channels, loss, close_reason) = Default::default();
+        Self { link, calls, channels, recovery, handles: 1, loss, close_reason }
     }
 
     /// For the paths that every message takes, which need no further step.
@@ -127,7 +131,7 @@ impl Engine {
         }
         self.handles -= 1;
         if self.handles == 0 {
-            self.close();
+            self.close(CloseReason::default());
         }
     }
 

@@ -12,13 +12,13 @@
 use std::collections::BTreeSet;
 use std::mem;
 
-use amqp_protocol::{ReplyCode, connection};
+use amqp_protocol::connection;
 use tokio::time::Instant;
 
 use super::dialect::Dialect;
 use super::write_buffer::WriteBuffer;
 use super::{CONNECTION, Channel, ConnectionEvent, Effect, Engine, Key, Link, Topic};
-use super::{ServerInfo, Status, closed};
+use super::{CloseReason, ServerInfo, Status, closed};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) enum Phase {
@@ -145,8 +145,8 @@ impl Engine {
         let link = &mut self.link;
         if link.closing == Closing::Channels && link.has_socket() && link.numbers.is_empty() {
             link.closing = Closing::Sent;
-            let reply_code = ReplyCode::REPLY_SUCCESS;
-            link.send(0, &connection::Close { reply_code, ..Default::default() });
+            let CloseReason { code: reply_code, text: reply_text } = self.close_reason.clone();
+            link.send(0, &connection::Close { reply_code, reply_text, ..Default::default() });
         }
         let is_back = matches!(&link.phase, Phase::Resuming(_, pending) if pending.is_empty());
         if is_back && link.has_socket() && !link.is_closing() {
@@ -197,9 +197,9 @@ impl Engine {
         self.abandon_recovery(cause);
     }
 
-    pub fn close(&mut self) {
+    pub fn close(&mut self, reason: CloseReason) {
         if !self.link.is_closing() {
-            self.link.closing = Closing::Channels;
+            (self.link.closing, self.close_reason) = (Closing::Channels, reason);
             self.calls.fail_queued(&closed("connection"), &mut self.link);
             self.change_all(Channel::close);
             self.link.wake(CONNECTION, Topic::State);

@@ -3,11 +3,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use amqp_protocol::basic;
+use amqp_protocol::{ReplyCode, basic};
 
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
-use crate::engine::{self, Topic};
+use crate::engine::{self, CloseReason, Topic};
 use crate::error::{Error, Result};
 use crate::topology::QueueName;
 
@@ -86,6 +86,15 @@ impl<M> Channel<M> {
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
         self.shared.close(engine::Channel::close).await
+    }
+
+    /// As [`close`](Self::close), and tells the broker why. A text over 255 bytes is refused, and
+    /// the channel then stays open.
+    ///
+    /// Cancel-safe: once polled, the closing goes on in the background.
+    pub async fn close_with(&self, code: ReplyCode, text: &str) -> Result<()> {
+        let reason = CloseReason::new(code, text)?;
+        self.shared.close(|channel, link| channel.close_with(reason, link)).await
     }
 
     /// As [`close`](Self::close), where order matters: the next consumer gets the unsettled

@@ -2,10 +2,12 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
+use amqp_protocol::ReplyCode;
+
 use super::{ConnectionEvents, OpenChannel, mode};
 use crate::config::Config;
 use crate::driver::{self, Shared};
-use crate::engine::{CONNECTION, Mode, ServerInfo, Status, Topic, TopologyItem};
+use crate::engine::{CONNECTION, CloseReason, Mode, ServerInfo, Status, Topic, TopologyItem};
 use crate::error::{Error, Result};
 
 /// A connection to a broker, which restores itself when the link is lost.
@@ -101,8 +103,16 @@ impl Connection {
     ///
     /// Cancel-safe: once polled, the closing goes on in the background.
     pub async fn close(&self) -> Result<()> {
-        let shared = self.shared();
-        shared.update(|engine| engine.close());
+        self.close_with(ReplyCode::REPLY_SUCCESS, "").await
+    }
+
+    /// As [`close`](Self::close), and tells the broker why. A text over 255 bytes is refused, and
+    /// the connection then stays open.
+    ///
+    /// Cancel-safe: once polled, the closing goes on in the background.
+    pub async fn close_with(&self, code: ReplyCode, text: &str) -> Result<()> {
+        let (shared, reason) = (self.shared(), CloseReason::new(code, text)?);
+        shared.update(|engine| engine.close(reason));
         let closed = shared.wait(CONNECTION, Topic::State, |engine| engine.close_verdict().map(Ok));
         // The connection's task has the same deadline, but may not be running.
         let verdict = shared.within(shared.close_timeout, "closing", closed).await;

@@ -131,3 +131,23 @@ async fn unseen_deliveries_go_back_without_waiting_for_the_cancel_to_be_answered
         assert_eq!(names(&peer.heard().await), ["basic.cancel", release]);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_close_tells_its_code_and_text() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let (channel, code) = (peer.serve(connection.channel()).await.unwrap(), ReplyCode(320));
+    let long = "x".repeat(256);
+    for refused in [channel.close_with(code, &long).await, connection.close_with(code, &long).await]
+    {
+        assert_eq!(refused.unwrap_err().kind(), ErrorKind::InvalidArgument);
+    }
+    peer.serve(channel.close_with(ReplyCode(406), "bad order")).await.unwrap();
+    peer.serve(connection.close_with(code, "deploying")).await.unwrap();
+    let [.., protocol::Method::ChannelClose(first), protocol::Method::ConnectionClose(second)] =
+        &peer.served[..]
+    else {
+        panic!("{:?}", peer.served)
+    };
+    assert_eq!((first.reply_code.0, &first.reply_text), (406, &"bad order".into()));
+    assert_eq!((second.reply_code.0, &second.reply_text), (320, &"deploying".into()));
+}

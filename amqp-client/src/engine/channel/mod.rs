@@ -62,6 +62,7 @@ pub(crate) struct Channel {
     state: State,
     demand: Demand,
     retry: Retry,
+    close_reason: super::CloseReason,
     /// Why something that has no receipt may not have arrived, for `close` to report.
     loss: Option<Error>,
     /// Its own `close` has reported a loss, so that of the connection need not.
@@ -90,6 +91,7 @@ impl Channel {
             state: State::Waiting,
             demand: Demand::New,
             retry: Retry::new(now),
+            close_reason: Default::default(),
             loss,
             loss_reported,
             incoming,

@@ -9,10 +9,11 @@
 //!      the link is lost, or the broker closes it: to Waiting if it comes back, or else to Ended
 //! ```
 
-use amqp_protocol::{AnyMethod, Method, MethodId, ReplyCode, basic, channel, confirm, tx};
+use amqp_protocol::{AnyMethod, Method, MethodId, basic, channel, confirm, tx};
 
 use super::consumer::Survivors;
 use super::{Channel, Link, Mode};
+use crate::engine::CloseReason;
 use crate::engine::link::Timer;
 use crate::engine::phase::Phase;
 use crate::engine::{ConnectionEvent, Topic, closed, dialect};
@@ -112,8 +113,8 @@ impl Channel {
         self.ask_for_room(link);
         if self.is_closing() && self.is_drained(link) {
             self.state = State::Closing(number);
-            let reply_code = ReplyCode::REPLY_SUCCESS;
-            link.send(number, &channel::Close { reply_code, ..Default::default() });
+            let CloseReason { code: reply_code, text: reply_text } = self.close_reason.clone();
+            link.send(number, &channel::Close { reply_code, reply_text, ..Default::default() });
         }
     }
 
@@ -159,6 +160,13 @@ impl Channel {
         self.resend(number, link);
         link.resuming().map(|pending| pending.remove(&self.key));
         link.wake(self.key, Topic::State);
+    }
+
+    pub fn close_with(&mut self, reason: CloseReason, link: &mut Link) {
+        if !self.is_closing() {
+            self.close_reason = reason;
+        }
+        self.close(link);
     }
 
     pub fn close(&mut self, link: &mut Link) {
