@@ -5,10 +5,12 @@ use std::sync::atomic::AtomicU64;
 
 use amqp_protocol::{ReplyCode, basic};
 
+use super::delivery::Source;
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
 use crate::engine::{self, CloseReason, Topic};
 use crate::error::{Error, Result};
+use crate::message::Message;
 use crate::topology::QueueName;
 
 /// A channel: where you declare, publish and consume.
@@ -59,9 +61,18 @@ impl<M> Channel<M> {
     /// Cancel-safe: a message that comes after the future is dropped is released.
     pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
         let reply = self.shared.request(basic::Get::default().into(), Some(queue.into())).await?;
-        Ok(reply
-            .fetched
-            .map(|(message, id)| Delivery::new(message, Acker::new(&self.shared, Some(id)))))
+        let source = Arc::new(Source { channel: self.shared.clone(), consumer_tag: None });
+        Ok(reply.fetched.map(|(message, id)| Delivery::new(message, Acker::new(&source, 0, id))))
+    }
+
+    /// As [`get`](Self::get), and the broker removes the message as it sends it. So it never comes
+    /// twice, and is lost if the link dies or it is over the size limit.
+    ///
+    /// Cancel-safe for the channel, but a message that comes after the future is dropped is lost.
+    pub async fn get_no_ack(&self, queue: impl Into<QueueName>) -> Result<Option<Message>> {
+        let get = basic::Get { no_ack: true, ..Default::default() };
+        let reply = self.shared.request(get.into(), Some(queue.into())).await?;
+        Ok(reply.fetched.map(|(message, _)| message))
     }
 
     /// Has the broker requeue all unsettled deliveries of this channel. Settling one that you

@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 use futures_core::Stream;
 use tokio::task::coop;
 
+use super::delivery::Source;
 use super::{Acker, Delivery};
 use crate::driver::SharedChannel;
 use crate::engine::{self, ConsumeOptions, Received, Topic};
@@ -31,9 +32,8 @@ const DELIVERIES_PER_BUDGET: u8 = 4;
 #[derive(Debug)]
 #[must_use = "dropping a consumer cancels it"]
 pub struct Consumer {
-    shared: Arc<SharedChannel>,
+    source: Arc<Source>,
     id: u64,
-    tag: String,
     taken: u8,
 }
 
@@ -44,8 +44,13 @@ impl Consumer {
             let needs_acks = options.is_acked_by_client();
             let shared = if needs_acks { shared.outside_transactions().await? } else { shared };
             let (id, tag) = shared.update(|channel, link| channel.add_consumer(options, link))?;
-            let consumer = Self { shared, id, tag, taken: 0 };
-            consumer.shared.wait(Topic::Id(id), |channel, _| channel.consumer_started(id)).await?;
+            let source = Arc::new(Source { channel: shared, consumer_tag: Some(tag.into()) });
+            let consumer = Self { source, id, taken: 0 };
+            consumer
+                .source
+                .channel
+                .wait(Topic::Id(id), |channel, _| channel.consumer_started(id))
+                .await?;
             Ok(consumer)
         };
         connection.within(connection.request_timeout, "starting a consumer", starting).await
@@ -63,22 +68,22 @@ impl Consumer {
     ///
     /// Cancel-safe: once polled, the cancelling goes on in the background.
     pub async fn cancel(&self) -> Result<()> {
-        self.shared.update(|channel, link| channel.cancel_consumer(self.id, link));
+        self.source.channel.update(|channel, link| channel.cancel_consumer(self.id, link));
         let stopped = |channel: &mut engine::Channel, link: &mut engine::Link| {
             channel.consumer_stopped(self.id, link).then_some(Ok(()))
         };
-        self.shared.wait_in_time("cancelling a consumer", Topic::Id(self.id), stopped).await
+        self.source.channel.wait_in_time("cancelling a consumer", Topic::Id(self.id), stopped).await
     }
 
     /// Whether the broker is delivering to it now. It is not during an outage, or once it has
     /// ended.
     pub fn is_active(&self) -> bool {
-        self.shared.with(|channel, _| channel.consumer_is_active(self.id))
+        self.source.channel.with(|channel, _| channel.consumer_is_active(self.id))
     }
 
     /// The consumer's tag.
     pub fn tag(&self) -> &str {
-        &self.tag
+        self.source.consumer_tag.as_deref().map_or("", String::as_str)
     }
 }
 
@@ -93,20 +98,20 @@ impl Stream for Consumer {
         } else {
             None
         };
-        let next = ready!(self.shared.with(|channel, link| channel.poll_consumer(
+        let next = ready!(self.source.channel.with(|channel, link| channel.poll_consumer(
             self.id,
             cx.waker(),
             link
         )));
         budget.inspect(|budget| budget.made_progress());
-        Poll::Ready(next.map(|Received { message, id, .. }| {
-            message.map(|message| Delivery::new(message, Acker::new(&self.shared, id)))
+        Poll::Ready(next.map(|Received { message, tag, id, .. }| {
+            message.map(|message| Delivery::new(message, Acker::new(&self.source, tag, id)))
         }))
     }
 }
 
 impl Drop for Consumer {
     fn drop(&mut self) {
-        self.shared.update(|channel, link| channel.abandon_consumer(self.id, link));
+        self.source.channel.update(|channel, link| channel.abandon_consumer(self.id, link));
     }
 }

@@ -31,6 +31,16 @@ impl Delivery {
         (self.message, self.acker)
     }
 
+    /// See [`Acker::delivery_tag`].
+    pub fn delivery_tag(&self) -> Option<u64> {
+        self.acker.delivery_tag()
+    }
+
+    /// See [`Acker::consumer_tag`].
+    pub fn consumer_tag(&self) -> Option<&str> {
+        self.acker.consumer_tag()
+    }
+
     /// Says that the message was handled.
     #[inline]
     pub fn ack(self) -> Result<SettleOutcome> {
@@ -83,9 +93,18 @@ impl Deref for Delivery {
 pub struct Acker(Route);
 
 enum Route {
-    Channel(Arc<SharedChannel>, DeliveryId),
+    Channel(Arc<Source>, DeliveryId),
+    /// It needs no settling, so it has only the tags, and keeps no channel open.
+    NoAck(Option<Arc<String>>, u64),
     Adapter(Box<dyn Settle>),
     Spent,
+}
+
+/// Where deliveries come from. They share it, so that each counts one reference.
+#[derive(Debug)]
+pub(super) struct Source {
+    pub channel: Arc<SharedChannel>,
+    pub consumer_tag: Option<Arc<String>>,
 }
 
 /// What stands behind an [`Acker`] in place of a channel. A dropped acker settles with
@@ -117,8 +136,11 @@ impl<F: FnOnce(Settlement) + Send + Sync + 'static> Settle for Callback<F> {
 impl Acker {
     /// With no id, there is nothing left to settle.
     #[inline]
-    pub(super) fn new(shared: &Arc<SharedChannel>, id: Option<DeliveryId>) -> Self {
-        Self(id.map_or(Route::Spent, |id| Route::Channel(shared.clone(), id)))
+    pub(super) fn new(source: &Arc<Source>, tag: u64, id: Option<DeliveryId>) -> Self {
+        Self(match id {
+            Some(id) => Route::Channel(source.clone(), id),
+            None => Route::NoAck(source.consumer_tag.clone(), tag),
+        })
     }
 
     /// An acker that tells `on_settle` instead of a broker, for tests and adapters.
@@ -131,13 +153,31 @@ impl Acker {
         Self(Route::Adapter(Box::new(adapter)))
     }
 
+    /// The number that the broker gave the delivery, for logs and traces. It starts again from 1 after
+    /// a reconnect. An acker that was made by hand has none.
+    pub fn delivery_tag(&self) -> Option<u64> {
+        match self.0 {
+            Route::Channel(_, DeliveryId { tag, .. }) | Route::NoAck(_, tag) => Some(tag),
+            _ => None,
+        }
+    }
+
+    /// The [tag](crate::Consumer::tag) of the consumer that it came to, unless it came by a `get`.
+    pub fn consumer_tag(&self) -> Option<&str> {
+        match &self.0 {
+            Route::Channel(source, _) => source.consumer_tag.as_deref().map(String::as_str),
+            Route::NoAck(tag, _) => tag.as_deref().map(String::as_str),
+            _ => None,
+        }
+    }
+
     /// Whether the message has already gone back to its queue, as after a reconnect. Handling it
     /// would then be work done twice.
     pub fn is_stale(&self) -> bool {
         match &self.0 {
-            Route::Channel(shared, id) => shared.with(|channel, _| channel.is_stale(*id)),
+            Route::Channel(source, id) => source.channel.with(|channel, _| channel.is_stale(*id)),
             Route::Adapter(adapter) => adapter.is_stale(),
-            Route::Spent => false,
+            Route::NoAck(..) | Route::Spent => false,
         }
     }
 
@@ -165,22 +205,22 @@ impl Acker {
     /// See [`Delivery::settle_through`].
     pub fn settle_through(mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
-            Route::Channel(shared, id) => {
-                shared.with(|channel, link| channel.settle_through(id, settlement, link))
+            Route::Channel(source, id) => {
+                source.channel.with(|channel, link| channel.settle_through(id, settlement, link))
             }
             Route::Adapter(adapter) => adapter.settle_through(settlement),
-            Route::Spent => Ok(SettleOutcome::Already),
+            Route::NoAck(..) | Route::Spent => Ok(SettleOutcome::Already),
         }
     }
 
     #[inline]
     fn settle(&mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
-            Route::Channel(shared, id) => {
-                shared.with(|channel, link| channel.settle(id, settlement, link))
+            Route::Channel(source, id) => {
+                source.channel.with(|channel, link| channel.settle(id, settlement, link))
             }
             Route::Adapter(adapter) => adapter.settle(settlement),
-            Route::Spent => Ok(SettleOutcome::Already),
+            Route::NoAck(..) | Route::Spent => Ok(SettleOutcome::Already),
         }
     }
 }

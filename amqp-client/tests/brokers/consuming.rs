@@ -157,3 +157,31 @@ async fn unread_streams_block_nothing_and_a_handler_can_close(broker: Broker) {
     }
     assert_eq!((handled, drain(&broker.publisher().await, &read).await.len()), (1, 0));
 }
+
+crate::on_both_brokers!(a_no_ack_get_leaves_nothing_to_settle, a_delivery_knows_its_tags);
+
+async fn a_no_ack_get_leaves_nothing_to_settle(broker: Broker) {
+    let (channel, queue) = (broker.publisher().await, broker.queue("q", &["a", "b", "c"]).await);
+    let first = channel.get(&queue).await.unwrap().unwrap();
+    assert_eq!(channel.get_no_ack(&queue).await.unwrap().unwrap().body(), "b");
+    let last = channel.get(&queue).await.unwrap().unwrap();
+    assert!(channel.get_no_ack(&queue).await.unwrap().is_none());
+    last.settle_through(Settlement::Requeue).unwrap();
+    drop(first);
+    channel.close().await.unwrap();
+    assert_eq!(crate::support::broker::drain(&broker.publisher().await, &queue).await, ["a", "c"]);
+}
+
+async fn a_delivery_knows_its_tags(broker: Broker) {
+    let (channel, queue) = (broker.publisher().await, broker.queue("q", &["a", "b"]).await);
+    let fetched = channel.get(&queue).await.unwrap().unwrap();
+    let acked = next(&mut channel.consume(&queue).tag("acked").await.unwrap()).await;
+    let other = broker.queue("other", &["c"]).await;
+    let unacked = next(&mut channel.consume(&other).tag("unacked").no_ack().await.unwrap()).await;
+    channel.close().await.unwrap();
+    assert_eq!(
+        [&fetched, &acked, &unacked].map(|it| (it.delivery_tag(), it.consumer_tag())),
+        [(Some(1), None), (Some(2), Some("acked")), (Some(3), Some("unacked"))]
+    );
+    assert_eq!(testing::delivery("").0.delivery_tag(), None);
+}

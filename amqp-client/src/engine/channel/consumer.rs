@@ -58,6 +58,7 @@ pub(super) enum Settler {
 
 pub(crate) struct Received {
     pub message: Result<Message>,
+    pub tag: u64,
     /// `None` once it is settled.
     pub id: Option<DeliveryId>,
     /// What it counts towards the connection's delivery buffer.
@@ -139,14 +140,14 @@ impl Consumer {
     #[inline(always)]
     pub fn push(
         &mut self,
-        message: Result<Message>,
+        (message, tag): (Result<Message>, u64),
         id: Option<DeliveryId>,
         is_limited: bool,
         link: &mut Link,
     ) {
         let weight = if is_limited { 0 } else { message.as_ref().map_or(512, Message::weight) };
         *self.buffer(link) += weight;
-        self.inbox.push_back(Received { message, id, weight });
+        self.inbox.push_back(Received { message, tag, id, weight });
         link.arrivals += 1;
         link.wake_task(&mut self.waker);
     }

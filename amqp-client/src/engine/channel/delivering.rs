@@ -79,7 +79,7 @@ impl Channel {
 
         match consumer.settler {
             Settler::Broker if is_abandoned => {}
-            Settler::Broker => consumer.push(message, None, is_closing, link),
+            Settler::Broker => consumer.push((message, tag), None, is_closing, link),
             _ if is_unwanted || is_new_stream => {
                 consumer.unseen.push(self.deliveries.track(tag, origin)?.tag);
                 if is_new_stream {
@@ -94,19 +94,29 @@ impl Channel {
             // It stays unsettled, and so in its queue, until the consumer ends.
             Settler::User if message.is_err() && stream_offset.is_none() => {
                 consumer.unseen.push(self.deliveries.track(tag, UNSEEN)?.tag);
-                consumer.push(message, None, false, link);
+                consumer.push((message, tag), None, false, link);
             }
             Settler::User if message.is_ok() => {
                 let is_limited = consumer.inbox.len() < consumer.prefetch.into()
                     || consumer.state == State::Suspended;
-                consumer.push(message, Some(self.deliveries.track(tag, origin)?), is_limited, link);
+                consumer.push(
+                    (message, tag),
+                    Some(self.deliveries.track(tag, origin)?),
+                    is_limited,
+                    link,
+                );
             }
             _ if link.acked_ahead >= link.config.delivery_buffer => {
-                consumer.push(message, Some(self.deliveries.track(tag, origin)?), true, link);
+                consumer.push(
+                    (message, tag),
+                    Some(self.deliveries.track(tag, origin)?),
+                    true,
+                    link,
+                );
             }
             _ => {
                 self.deliveries.track(tag, origin)?;
-                consumer.push(message, None, false, link);
+                consumer.push((message, tag), None, false, link);
                 self.settle_tag(tag, Settlement::Ack, link);
             }
         }
@@ -138,6 +148,7 @@ impl Channel {
         match &mut consumer.demand {
             Demand::Failed(reason) => Poll::Ready(reason.take().map(|e| Received {
                 message: Err(e),
+                tag: 0,
                 id: None,
                 weight: 0,
             })),

@@ -21,7 +21,8 @@ const MAX_UNPROVEN_METHODS: usize = 10_000;
 
 pub(crate) struct Reply {
     pub method: Method<'static>,
-    pub fetched: Option<(Message, DeliveryId)>,
+    /// With no id if it needs no settling.
+    pub fetched: Option<(Message, Option<DeliveryId>)>,
     /// Of an extension's reply.
     pub content: Option<Box<OwnedContent>>,
 }
@@ -161,7 +162,7 @@ impl Channel {
     /// The caller has left. A message fetched for it goes back to its queue.
     pub fn withdraw_request(&mut self, id: u64, link: &mut Link) {
         self.requests.in_flight.iter_mut().for_each(|sent| _ = sent.caller.take_if(|c| *c == id));
-        if let Some(Ok(Reply { fetched: Some((_, delivery)), .. })) = self.take_reply(id)
+        if let Some(Ok(Reply { fetched: Some((_, Some(delivery))), .. })) = self.take_reply(id)
             && !self.is_stale(delivery)
         {
             self.release_for_user(delivery.tag, link);
@@ -280,8 +281,9 @@ impl Channel {
                 self.requests.in_flight.push_back(InFlight { request, caller, before });
                 return Ok(());
             }
-            (_, Method::BasicGetOk(got), Some(content)) => {
-                let delivery = self.deliveries.track(got.delivery_tag, FETCHED)?;
+            (Method::BasicGet(get), Method::BasicGetOk(got), Some(content)) => {
+                let track = || self.deliveries.track(got.delivery_tag, FETCHED);
+                let delivery = (!get.no_ack).then(track).transpose()?;
                 let route = (&got.exchange[..], &got.routing_key[..]);
                 fetched = check_size(content.body_size, link).map(|()| {
                     let Content { properties, body, .. } = content;
@@ -290,7 +292,7 @@ impl Channel {
                         delivery,
                     ))
                 });
-                if fetched.is_err() || caller.is_none() {
+                if let Some(delivery) = delivery.filter(|_| fetched.is_err() || caller.is_none()) {
                     self.release_for_user(delivery.tag, link);
                 }
             }
