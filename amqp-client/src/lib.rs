@@ -40,7 +40,7 @@ pub use bytes::Bytes;
 pub use config::Tls;
 pub use config::{Config, Credentials, Host, HostOrder, Mechanism, Recovery, Sasl};
 pub use engine::{
-    ConnectionEvent, ServerInfo, SettleOutcome, Settlement, Status, TlsInfo, TlsVersion,
+    ConnectionEvent, Counters, ServerInfo, SettleOutcome, Settlement, Status, TlsInfo, TlsVersion,
     TopologyItem,
 };
 pub use error::{BoxError, Error, ErrorKind, Result, Unconfirmed};

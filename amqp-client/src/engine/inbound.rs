@@ -110,11 +110,11 @@ impl Engine {
             }
             Method::ConnectionCloseOk(_) if is_closed => link.hang_up = Some(closed("connection")),
             Method::ConnectionBlocked(blocked) => {
-                link.blocked = Some(blocked.reason.to_string());
+                link.set_blocked(Some(blocked.reason.to_string()));
                 link.emit(ConnectionEvent::Blocked { reason: blocked.reason.to_string() });
             }
             Method::ConnectionUnblocked(_) => {
-                link.blocked = None;
+                link.set_blocked(None);
                 link.emit(ConnectionEvent::Unblocked);
             }
             Method::ConnectionUpdateSecretOk(_) => link.renewing = false,

@@ -12,6 +12,7 @@ use tracing::Level;
 
 use super::Key;
 use super::broadcast::Sender;
+use super::counters::Counters;
 use super::dialect::Dialect;
 use super::events::{ConnectionEvent, ServerInfo};
 use super::notices::Notices;
@@ -85,7 +86,9 @@ pub(crate) struct Link {
     pub(super) numbers: Slab<Key>,
     /// The user's channels that have not ended, with or without a number.
     pub(super) live_channels: usize,
-    pub(super) blocked: Option<String>,
+    /// Why the broker does not read, and since when.
+    pub(super) blocked: Option<(String, Instant)>,
+    pub(super) counters: Counters,
     pub(super) renewing: bool,
     /// What recovery has yet to send.
     pub(super) steps: BTreeSet<Step>,
@@ -130,6 +133,7 @@ impl Link {
             numbers,
             live_channels: 0,
             blocked,
+            counters: Counters::default(),
             renewing,
             steps,
             to_time: Vec::new(),

@@ -5,6 +5,7 @@ mod broadcast;
 mod calls;
 mod channel;
 mod close_reason;
+mod counters;
 pub(crate) mod dialect;
 mod events;
 mod heartbeat;
@@ -29,6 +30,7 @@ pub(crate) use channel::{
 };
 pub use channel::{SettleOutcome, Settlement};
 pub(crate) use close_reason::CloseReason;
+pub use counters::Counters;
 pub use events::{ConnectionEvent, ServerInfo, Status, TlsInfo, TlsVersion, TopologyItem};
 pub(crate) use heartbeat::{Heartbeat, HeartbeatStatus};
 pub(crate) use inbound::refusal;

@@ -81,7 +81,7 @@ impl Link {
         match (self.ended(), self.outage().cloned(), self.blocked.clone()) {
             (Some(cause), ..) => Status::Closed { cause },
             (_, Some(Outage { attempt, cause }), _) => Status::Recovering { attempt, cause },
-            (_, _, Some(reason)) => Status::Blocked { reason },
+            (_, _, Some((reason, _))) => Status::Blocked { reason },
             _ => Status::Connected,
         }
     }
@@ -116,7 +116,8 @@ impl Link {
     fn drop_socket(&mut self, next: Phase) {
         let unwritten = mem::replace(&mut self.output, WriteBuffer::new(0));
         self.effects.push(Effect::Drop(Box::new(unwritten)));
-        (self.phase, self.blocked, self.renewing, self.unsent_answers) = (next, None, false, 0);
+        (self.phase, self.renewing, self.unsent_answers) = (next, false, 0);
+        self.set_blocked(None);
         self.numbers.clear();
         self.steps.clear();
         self.timers.clear();
@@ -130,6 +131,7 @@ impl Engine {
         (link.phase, link.hang_up) = (Phase::Replaying(outage.clone()), None);
         (link.dialect, link.output) = (Dialect::of(&info), WriteBuffer::new(info.frame_max));
         link.info = info;
+        link.counters.reconnects += 1;
         self.start_replay();
         self.change_all(Channel::on_link_established);
     }

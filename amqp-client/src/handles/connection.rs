@@ -3,11 +3,14 @@ use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use amqp_protocol::ReplyCode;
+use tokio::time::Instant;
 
 use super::{ConnectionEvents, OpenChannel, mode};
 use crate::config::Config;
 use crate::driver::{self, Shared};
-use crate::engine::{CONNECTION, CloseReason, Mode, ServerInfo, Status, Topic, TopologyItem};
+use crate::engine::{
+    CONNECTION, CloseReason, Counters, Mode, ServerInfo, Status, Topic, TopologyItem,
+};
 use crate::error::{Error, Result};
 
 /// A connection to a broker, which restores itself when the link is lost.
@@ -58,6 +61,12 @@ impl Connection {
     /// The state now: connected, blocked, recovering or closed.
     pub fn status(&self) -> Status {
         self.shared().lock().link.status()
+    }
+
+    /// How many messages it has published, delivered and so on.
+    pub fn counters(&self) -> Counters {
+        let now = Instant::now();
+        self.shared().lock().link.counters(now)
     }
 
     /// A stream of what happens from now on. It ends when the connection does.

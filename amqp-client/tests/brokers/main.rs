@@ -3,6 +3,7 @@
 mod certificates;
 mod consumer_timeouts;
 mod consuming;
+mod counters;
 mod delivery_limits;
 mod differential;
 mod events;

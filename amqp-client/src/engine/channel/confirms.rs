@@ -246,6 +246,7 @@ impl Channel {
         let route = (&returned.exchange[..], &returned.routing_key[..]);
         let message =
             Message::received(None, route, false, content.properties, content.body).mandatory();
+        link.counters.returned += 1;
         let is_received = self.returns.send(&message, &mut link.effects);
         let error = Error::unroutable(returned.reply_code, &returned.reply_text, message);
         if self.options.mode == Mode::Confirms {
@@ -275,7 +276,9 @@ impl Channel {
         let weight = kept.as_ref().map_or(0, |kept| kept.message.weight());
         confirms.kept_bytes -= weight;
         let receipt = confirms.receipts.get_mut(number);
+        link.counters.confirmed += u64::from(verdict.is_ok());
         if let Err(failure) = &verdict {
+            link.counters.nacked += u64::from(failure.kind() == ErrorKind::Nacked);
             self.accounts.record(account, failure);
             confirms
                 .unheard

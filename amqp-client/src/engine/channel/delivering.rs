@@ -48,6 +48,7 @@ impl Channel {
         Content { properties, body, body_size }: Content<'_>,
         link: &mut Link,
     ) -> Result<()> {
+        link.counters.delivered += 1;
         let (tag, is_closing) = (deliver.delivery_tag, self.is_closing());
         let found = self.consumers.find(&deliver.consumer_tag);
         let needs_settling = found.as_ref().is_none_or(|(_, c)| c.settler != Settler::Broker);

@@ -228,6 +228,7 @@ impl Channel {
         (self.publishers.allowance, link.promised) =
             (self.publishers.allowance - used, link.promised - used);
         self.publishers.bytes_since_waiting += written;
+        link.counters.published += 1;
         if self.options.mode != Mode::Confirms {
             self.requests.unproven.publishes |= self.options.mode == Mode::Plain;
             return Ok(0);

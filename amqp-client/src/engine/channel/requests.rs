@@ -282,6 +282,7 @@ impl Channel {
                 return Ok(());
             }
             (Method::BasicGet(get), Method::BasicGetOk(got), Some(content)) => {
+                link.counters.delivered += 1;
                 let track = || self.deliveries.track(got.delivery_tag, FETCHED);
                 let delivery = (!get.no_ack).then(track).transpose()?;
                 let route = (&got.exchange[..], &got.routing_key[..]);

@@ -209,6 +209,7 @@ impl Channel {
         self.deliveries.unsent_splits += usize::from(origin.splits_from(previous));
         self.deliveries.unsent.push((tag, how));
         link.unsent_answers += 1;
+        link.counters.settled += 1;
         SettleOutcome::Queued
     }
 
