@@ -9,11 +9,11 @@ use crate::worker::ordering::OrderKey;
 
 #[derive(Default)]
 pub(super) struct Backlog {
-    ready: VecDeque<Job>,
+    ready: VecDeque<Box<Job>>,
     /// Each key that has a job ready or running, with the jobs that wait behind that.
-    behind: BTreeMap<OrderKey, VecDeque<Job>>,
+    behind: BTreeMap<OrderKey, VecDeque<Box<Job>>>,
     /// A job that [lacks its key](Job::lacks_key) could share one with any that follows it.
-    unsorted: VecDeque<Job>,
+    unsorted: VecDeque<Box<Job>>,
     /// Such a job is out with a handler task.
     awaits_key: bool,
     len: usize,
@@ -31,7 +31,7 @@ impl Backlog {
     }
 
     #[inline]
-    pub fn push(&mut self, mut job: Job) {
+    pub fn push(&mut self, mut job: Box<Job>) {
         (self.len, self.last_sequence) = (self.len + 1, self.last_sequence + 1);
         job.sequence = self.last_sequence;
         if job.lacks_key || self.awaits_key || !self.unsorted.is_empty() {
@@ -45,7 +45,7 @@ impl Backlog {
 
     /// Returns the job if its key was free, and otherwise has it wait for that.
     #[inline]
-    fn take_key(&mut self, job: Job) -> Option<Job> {
+    fn take_key(&mut self, job: Box<Job>) -> Option<Box<Job>> {
         match job.key.map(|key| self.behind.entry(key)) {
             Some(Entry::Occupied(mut waiting)) => {
                 waiting.get_mut().push_back(job);
@@ -60,18 +60,18 @@ impl Backlog {
     /// Its key stays taken until it is [released](Self::release). If it lacks one, call
     /// [`on_key_found`](Self::on_key_found).
     #[inline]
-    pub fn pop(&mut self) -> Option<Job> {
+    pub fn pop(&mut self) -> Option<Box<Job>> {
         self.len -= usize::from(self.has_ready());
         if self.ready.is_empty() { self.pop_unsorted() } else { self.ready.pop_front() }
     }
 
-    fn pop_unsorted(&mut self) -> Option<Job> {
+    fn pop_unsorted(&mut self) -> Option<Box<Job>> {
         let next = if self.awaits_key { None } else { self.unsorted.pop_front() };
         next.inspect(|_| self.awaits_key = true)
     }
 
     /// Takes the job that lacked its key, or `None` if that has ended. Returns it if it may run now.
-    pub fn on_key_found(&mut self, job: Option<Job>) -> Option<Job> {
+    pub fn on_key_found(&mut self, job: Option<Box<Job>>) -> Option<Box<Job>> {
         self.len += usize::from(job.is_some());
         let first = job.and_then(|job| self.take_key(job)).inspect(|_| self.len -= 1);
         while self.unsorted.front().is_some_and(|job| !job.lacks_key) {
@@ -83,7 +83,7 @@ impl Backlog {
     }
 
     /// Gives the next job in return for one that keeps its key, and that waits for another turn.
-    pub fn exchange(&mut self, job: Job) -> Option<Job> {
+    pub fn exchange(&mut self, job: Box<Job>) -> Option<Box<Job>> {
         self.ready.push_back(job);
         self.pop_unsorted().or_else(|| self.ready.pop_front())
     }
@@ -99,7 +99,7 @@ impl Backlog {
     }
 
     /// Takes out all that waits, in order.
-    pub fn drain(&mut self) -> Vec<Job> {
+    pub fn drain(&mut self) -> Vec<Box<Job>> {
         let mut all: Vec<_> = self.behind.values_mut().flat_map(mem::take).collect();
         all.extend(self.unsorted.drain(..));
         for job in mem::take(&mut self.ready) {
@@ -115,7 +115,9 @@ impl Backlog {
     /// look at one nearly always tells.
     pub fn drop_stale(&mut self, prefetch: usize) {
         let any = self.ready.front().or_else(|| self.behind.values().find_map(VecDeque::front));
-        if any.or(self.unsorted.front()).is_some_and(Job::is_stale) || self.len > 2 * prefetch {
+        if any.or(self.unsorted.front()).is_some_and(|job| job.is_stale())
+            || self.len > 2 * prefetch
+        {
             let live = self.drain().into_iter().filter(|job| !job.is_stale());
             live.for_each(|job| self.push(job));
         }

@@ -40,7 +40,7 @@ const TIME_TO_CLEAR: Duration = Duration::from_secs(5);
 pub(super) struct HandlerTask {
     subscription: Arc<ActiveSubscription>,
     number: usize,
-    job: Option<Job>,
+    job: Option<Box<Job>>,
     /// That of the job, or of the last one until the next is asked for.
     key: Option<OrderKey>,
     /// The backlog waits to hear the key of that job.
@@ -264,7 +264,7 @@ impl HandlerTask {
 
     /// Returns whether the job is still there to be handled.
     async fn commit_if_at_most_once(&mut self) -> bool {
-        let is_due = |job: &mut Job| matches!(job.custody, Custody::Worker(_));
+        let is_due = |job: &mut Box<Job>| matches!(job.custody, Custody::Worker(_));
         if self.subscription.source.is_transactional()
             && let Some(job) = self.job.take_if(is_due)
         {
@@ -327,8 +327,10 @@ impl HandlerTask {
             self.uncounted = ending.as_attempt(time);
         }
         if self.deserves_another_attempt(&job, &ending, was_cut_short) {
-            self.job =
-                Some(Job { history: History { was_delivered: false, ..job.history }, ..job });
+            self.job = Some(Box::new(Job {
+                history: History { was_delivered: false, ..job.history },
+                ..*job
+            }));
             return Sequel::Again(None);
         }
         let Some((job, sequel)) = self.subscription.conclude(job, ending, &mut self.uncounted)
@@ -372,7 +374,7 @@ impl HandlerTask {
             parts.extras().has_reached_handler.clone_from(&self.has_reached_handler);
         }
         if subscription.policy.guarantee == Guarantee::Manual {
-            let stand_in = job.for_handler();
+            let stand_in = Box::new(job.for_handler());
             let original = std::mem::replace(job, stand_in);
             parts.extras().take_acker = Some(subscription.offer_acker(original));
         }
@@ -381,7 +383,7 @@ impl HandlerTask {
 
     /// With its acker, if the handler has left the settling to the worker after all.
     #[inline]
-    fn take_job(&mut self, ending: &mut Ending) -> Option<Job> {
+    fn take_job(&mut self, ending: &mut Ending) -> Option<Box<Job>> {
         let stand_in = self.job.as_ref().filter(|job| matches!(job.custody, Custody::Handler));
         if let Some(original) =
             stand_in.and_then(|job| self.subscription.withdraw_offer(job.sequence, ending))

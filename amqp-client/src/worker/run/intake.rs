@@ -22,7 +22,7 @@ const CHUNK: usize = 64;
 #[derive(Default)]
 pub(super) struct Buffers {
     deliveries: Vec<Delivery>,
-    jobs: Vec<Job>,
+    jobs: Vec<Box<Job>>,
 }
 
 enum Stop {
@@ -93,7 +93,7 @@ impl ActiveSubscription {
 
     /// `None` if the message is not for a handler yet.
     #[inline]
-    fn admit(self: &Arc<Self>, delivery: Delivery, now: Instant) -> Option<Job> {
+    fn admit(self: &Arc<Self>, delivery: Delivery, now: Instant) -> Option<Box<Job>> {
         let (mut message, acker) = delivery.split();
         let topology = &self.queues.topology;
         let (mut is_worn, mut was_delivered) = (false, message.is_redelivered());
@@ -107,7 +107,7 @@ impl ActiveSubscription {
         let history = self.envelope().open(&mut message, was_delivered);
         let (custody, key, decoded, patience) = (Custody::Worker(acker), None, None, None);
         let lacks_key = self.ordering.is_set();
-        let mut job = Job {
+        let mut job = Box::new(Job {
             message,
             custody,
             history,
@@ -117,7 +117,7 @@ impl ActiveSubscription {
             decoded,
             patience,
             began_at: 0,
-        };
+        });
 
         if self.dispatcher.has_calls {
             let patience =

@@ -23,7 +23,7 @@ pub(super) struct ManualAcks {
 }
 
 struct Offer {
-    job: Job,
+    job: Box<Job>,
     since: Instant,
     stage: Stage,
 }
@@ -55,7 +55,7 @@ impl ActiveSubscription {
     /// Returns what `Request::take_acker` calls.
     pub(super) fn offer_acker(
         self: &Arc<Self>,
-        job: Job,
+        job: Box<Job>,
     ) -> Arc<dyn Fn() -> Option<Acker> + Send + Sync> {
         let (subscription, sequence) = (self.clone(), job.sequence);
         let offer = Offer { job, since: Instant::now(), stage: Stage::Offered };
@@ -70,7 +70,7 @@ impl ActiveSubscription {
     }
 
     /// The handler has ended. Returns its job, unless the acker is still out or was used.
-    pub(super) fn withdraw_offer(&self, sequence: u64, ending: &mut Ending) -> Option<Job> {
+    pub(super) fn withdraw_offer(&self, sequence: u64, ending: &mut Ending) -> Option<Box<Job>> {
         let mut acks = lock(&self.manual_acks);
         let offer = acks.offers.get_mut(&sequence)?;
         match std::mem::replace(&mut offer.stage, Stage::HandlerEnded) {

@@ -9,6 +9,8 @@
 //!
 //! The supervisor's task runs the intake, and follows pauses and the shutdown.
 
+#![expect(clippy::vec_box, reason = "a job stays in its box from start to end")]
+
 mod backlog;
 mod breaker;
 mod handler_task;

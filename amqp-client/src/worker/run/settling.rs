@@ -60,7 +60,7 @@ impl Ending {
 /// A task that the shutdown waits for. If it is cut short, its job goes back to the queue.
 pub(super) struct Settling {
     subscription: Arc<ActiveSubscription>,
-    job: Option<Job>,
+    job: Option<Box<Job>>,
     /// It is counted once its message is where it belongs.
     attempt: Option<Attempt>,
     was_refused: bool,
@@ -72,10 +72,10 @@ impl ActiveSubscription {
     #[inline]
     pub(super) fn conclude(
         self: &Arc<Self>,
-        mut job: Job,
+        mut job: Box<Job>,
         ending: Ending,
         attempt: &mut Option<Attempt>,
-    ) -> Option<(Job, Sequel)> {
+    ) -> Option<(Box<Job>, Sequel)> {
         let is_answered = matches!(ending, Ending::Acked);
         let (result, record) = match ending {
             Ending::Acked => (Some(Ok(Response(None))), None),
@@ -195,7 +195,7 @@ impl ActiveSubscription {
     }
 
     /// Puts a message back in its queue as one that was not tried.
-    pub(super) fn give_back(self: &Arc<Self>, job: Job) {
+    pub(super) fn give_back(self: &Arc<Self>, job: Box<Job>) {
         match job.custody {
             Custody::Committed => self.spawn(job, &mut None, Settling::put_back),
             _ => self.release(job),
@@ -204,7 +204,7 @@ impl ActiveSubscription {
 
     /// Once the consumer is stopping, a message that went back alone would come straight back, or
     /// out of order.
-    fn release(&self, job: Job) {
+    fn release(&self, job: Box<Job>) {
         let goes_alone = !self.keeps_order && self.source.is_cancelled();
         let mut state = self.state();
         if state.phase.is_stopped() && state.phase != Phase::Ended && !goes_alone {
@@ -215,7 +215,7 @@ impl ActiveSubscription {
     }
 
     /// Publishes a message anew, before the broker's delivery limit takes it.
-    pub(super) fn renew(self: &Arc<Self>, job: Job) {
+    pub(super) fn renew(self: &Arc<Self>, job: Box<Job>) {
         self.state().renewals += 1;
         self.spawn(job, &mut None, |mut task| {
             task.is_renewal = true;
@@ -224,9 +224,9 @@ impl ActiveSubscription {
     }
 
     /// For at-most-once. Returns the job once the broker has its ack for certain.
-    pub(super) async fn commit_ack(self: &Arc<Self>, job: Job) -> Option<Job> {
+    pub(super) async fn commit_ack(self: &Arc<Self>, job: Box<Job>) -> Option<Box<Job>> {
         /// If the handler task has gone meanwhile, the message is not lost with it.
-        struct Committed(Arc<ActiveSubscription>, Option<Job>);
+        struct Committed(Arc<ActiveSubscription>, Option<Box<Job>>);
         impl Drop for Committed {
             fn drop(&mut self) {
                 self.1.take().into_iter().for_each(|job| self.0.give_back(job));
@@ -263,7 +263,7 @@ impl ActiveSubscription {
 
     pub(super) fn settling(
         self: &Arc<Self>,
-        job: Option<Job>,
+        job: Option<Box<Job>>,
         attempt: Option<Attempt>,
     ) -> Settling {
         self.state().settling_tasks += 1;
@@ -272,7 +272,7 @@ impl ActiveSubscription {
 
     fn spawn<F: Future<Output = ()> + Send + 'static>(
         self: &Arc<Self>,
-        job: Job,
+        job: Box<Job>,
         attempt: &mut Option<Attempt>,
         work: impl FnOnce(Settling) -> F,
     ) {
@@ -369,12 +369,12 @@ impl Settling {
             let may_pass = matches!(error.kind(), ErrorKind::Timeout | ErrorKind::OutcomeUnknown);
             if !may_pass
                 || subscription.phase().is_stopped()
-                || self.job.as_ref().is_some_and(Job::is_stale)
+                || self.job.as_ref().is_some_and(|job| job.is_stale())
             {
                 return self.hand_to_backlog();
             }
         }
-        self.job.take().map(Job::ack);
+        self.job.take().map(|job| job.ack());
     }
 
     /// For at-most-once. Returns whether the broker has the ack for certain.
@@ -439,7 +439,7 @@ impl Settling {
                 self.report(&refusal, Action::Park);
                 continue;
             }
-            let is_gone = |task: &Self| task.job.as_ref().is_none_or(Job::is_stale);
+            let is_gone = |task: &Self| task.job.as_ref().is_none_or(|job| job.is_stale());
             if is_gone(self) || (to != Destination::Parking && self.may_make_two(&error)) {
                 return false;
             }
@@ -463,7 +463,7 @@ impl Settling {
             Destination::Parking => subscription.state().counts.parked += 1,
             Destination::Work => {}
         }
-        self.job.take().map(Job::ack);
+        self.job.take().map(|job| job.ack());
         true
     }
 

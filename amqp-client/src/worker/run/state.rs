@@ -53,7 +53,7 @@ pub(super) struct State {
     /// Those among them that renew a message, which one more crash might have the broker drop.
     pub renewals: usize,
     /// Messages that go back with the channel, so that they keep their order.
-    pub held: Vec<Job>,
+    pub held: Vec<Box<Job>>,
     pub counts: Counts,
     pub last_error: Option<Failure>,
     pub last_arrival: Option<Instant>,
