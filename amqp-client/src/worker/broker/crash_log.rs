@@ -49,14 +49,16 @@ pub(in crate::worker) enum Suspicion {
 pub(in crate::worker) struct Record {
     fingerprint: u64,
     deaths: usize,
+    /// A token may be in the broker, even if it was not fetched.
     has_begun: bool,
+    has_run: bool,
     token: Option<Acker>,
 }
 
 impl Record {
-    /// The handler does not run yet after all, so what is known against the message stands.
-    pub fn postpone(&mut self) {
-        self.has_begun = false;
+    /// Only a handler that has run without a crash clears what is known against the message.
+    pub fn mark_run(&mut self) {
+        self.has_run = true;
     }
 
     pub fn suspicion(&self) -> Suspicion {
@@ -89,7 +91,7 @@ impl CrashLog {
             }
             deaths += 1;
         }
-        Some(Record { fingerprint, deaths, has_begun: false, token: None })
+        Some(Record { fingerprint, deaths, has_begun: false, has_run: false, token: None })
     }
 
     /// Notes that the handler is about to run.
@@ -112,15 +114,16 @@ impl CrashLog {
     /// Notes that the process has survived the message, unless it was not run and is still a
     /// suspect.
     pub fn clear(self: &Arc<Self>, record: Record) -> Option<impl Future<Output = ()> + use<>> {
-        let is_due = record.has_begun || record.suspicion() != Suspicion::Suspect;
-        let deleting = is_due.then(|| self.delete(&record));
+        let stays_suspect = !record.has_run && record.suspicion() == Suspicion::Suspect;
+        let from = if stays_suspect { record.deaths } else { 0 };
+        let deleting = (record.has_begun || from == 0).then(|| self.delete(&record, from));
         record.token.map(Acker::ack);
         deleting
     }
 
     /// A lost link puts the token back too, and other workers would take that for a death.
     pub fn clear_if_link_is_lost(self: &Arc<Self>, record: &Record) -> impl Future + use<> {
-        let (lost, deleting) = (self.publishers.link_lost(), self.delete(record));
+        let (lost, deleting) = (self.publishers.link_lost(), self.delete(record, 0));
         async {
             lost.await;
             deleting.await;
@@ -128,11 +131,11 @@ impl CrashLog {
     }
 
     /// It keeps trying, since a token that stays behind counts against a healthy message.
-    fn delete(self: &Arc<Self>, record: &Record) -> impl Future<Output = ()> + use<> {
+    fn delete(self: &Arc<Self>, record: &Record, from: usize) -> impl Future<Output = ()> + use<> {
         let (log, fingerprint) = (self.clone(), record.fingerprint);
         let used = MAX_DEATHS.min(record.deaths + 1);
         async move {
-            for death in (0..used).rev() {
+            for death in (from..used).rev() {
                 let queue = &log.queue(fingerprint, death);
                 let delete = async |channel: Channel| channel.delete_queue(queue.name()).await;
                 while let Err(error) = log.on_channel(fingerprint, delete).await {

@@ -176,10 +176,14 @@ impl HandlerTask {
                 None => {
                     self.now = Some(Instant::now());
                     let log = subscription.crash_log.as_ref().zip(self.record.as_ref());
-                    match log.map(|(log, record)| log.clear_if_link_is_lost(record)) {
+                    let sequel = match log.map(|(log, record)| log.clear_if_link_is_lost(record)) {
                         Some(watching) => beside(watching, self.attempt()).await,
                         None => self.attempt().await,
+                    };
+                    if !matches!(sequel, Sequel::Shed) {
+                        self.record.iter_mut().for_each(Record::mark_run);
                     }
+                    sequel
                 }
             };
             if let Some(cleared) =
@@ -233,7 +237,6 @@ impl HandlerTask {
         job.began_at = breaker::now();
         // The earlier ones with its key may have been dropped meanwhile, as stale too.
         if job.lacks_key && job.is_stale() {
-            self.record.iter_mut().for_each(Record::postpone);
             return Some(Ending::NotBegun);
         } else if job.lacks_key {
             subscription.find_key(job);
@@ -259,7 +262,6 @@ impl HandlerTask {
         self.job = state.backlog.on_key_found(self.job.take());
         (self.key, self.owes_key) = (self.job.as_ref().and_then(|job| job.key), false);
         state.wake_a_handler_task();
-        self.record.iter_mut().filter(|_| self.job.is_none()).for_each(Record::postpone);
     }
 
     /// Returns whether the job is still there to be handled.
@@ -406,6 +408,7 @@ impl Drop for HandlerTask {
             if self.is_handling { Ending::Failed(stopped()) } else { Ending::NotBegun };
         let (job, subscription) = (self.take_job(&mut ending), &self.subscription);
         job.map(|job| subscription.conclude(job, ending, &mut None));
+        self.record.iter_mut().filter(|_| self.is_handling).for_each(Record::mark_run);
         self.record.take().map(|record| subscription.clear_record(record));
 
         let mut state = subscription.state();
