@@ -71,6 +71,11 @@ pub(in crate::worker) struct History {
     pub was_delivered: bool,
 }
 
+/// A server-named queue's name changes, so that tells nothing.
+pub(super) fn is_of_another_queue(parked: &Message, queue: &str) -> bool {
+    parked.headers().get_str(QUEUE).is_some_and(|of| of != queue && !of.starts_with("amq."))
+}
+
 /// Makes the copies of one queue's messages.
 #[derive(Clone, Copy)]
 pub(in crate::worker) struct Envelope<'a> {

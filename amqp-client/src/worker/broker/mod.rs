@@ -5,6 +5,7 @@ mod crash_log;
 pub(super) mod envelope;
 mod parked;
 mod publishers;
+mod put_back;
 mod queues;
 
 pub(super) use crash_log::{CrashLog, Record, Suspicion};

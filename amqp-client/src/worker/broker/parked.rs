@@ -2,18 +2,15 @@
 
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Deref};
-use std::time::Duration;
-
-use tokio::time::{Instant, sleep};
 
 use super::envelope::{self, Envelope, ParkReason};
+use super::put_back;
 use super::queues::{DEFAULT_DELIVERY_LIMIT, default_prefix, parking_name};
 use crate::worker::decision::needs_renewal;
 use crate::worker::error::WorkerError;
 use crate::{Acker, Connection, Message, Publisher, Receipt, ReplyCode, SettleOutcome};
 
 const MAX_UNCONFIRMED: usize = 100;
-const TIME_TO_REQUEUE: Duration = Duration::from_secs(3);
 
 /// The messages that workers have parked from one queue. It needs no running worker.
 ///
@@ -69,6 +66,7 @@ impl ParkingQueue {
     }
 
     /// Set it if the subscription has a [`queue_prefix`](crate::worker::Subscription::queue_prefix).
+    /// What another queue has parked under the same prefix is left alone.
     pub fn queue_prefix(mut self, prefix: &str) -> Self {
         self.prefix = prefix.to_owned();
         self
@@ -131,15 +129,19 @@ impl ParkingQueue {
             }
             found => found?.message_count(),
         };
-        let mut visit = Visit { channel, kept: Vec::new(), copies: VecDeque::new() };
+        let mut visit = Visit { channel, kept: VecDeque::new(), copies: VecDeque::new() };
         let mut removed = 0;
         let visiting = async {
             for _ in 0..total {
                 let Some(delivery) = visit.channel.get(&name).await? else { break };
                 let (stored, acker) = delivery.split();
                 visit.check_link()?;
-                let ControlFlow::Continue(fate) = judge(self.open(&stored)) else {
-                    visit.kept.push(acker);
+                let verdict = match envelope::is_of_another_queue(&stored, &self.queue) {
+                    true => ControlFlow::Continue(Fate::Keep),
+                    false => judge(self.open(&stored)),
+                };
+                let ControlFlow::Continue(fate) = verdict else {
+                    visit.kept.push_back(acker);
                     break;
                 };
                 removed += u64::from(fate != Fate::Keep);
@@ -153,36 +155,22 @@ impl ParkingQueue {
                     Fate::Keep if is_worn => {
                         visit.copy(envelope::bare_copy(&stored), &name, acker).await?
                     }
-                    Fate::Keep => visit.kept.push(acker),
+                    Fate::Keep => visit.kept.push_back(acker),
                     Fate::Discard => ack(acker)?,
                 }
             }
             visit.await_copies(0).await
         };
         let outcome = visiting.await;
-        // This puts those that were kept back, in their order.
-        let closed = visit.channel.close().await;
-        if closed.is_ok() && !visit.kept.is_empty() {
+        let has_kept = !visit.kept.is_empty();
+        let closed =
+            put_back::close(&self.connection, &visit.channel, &name, &mut visit.kept).await;
+        // The broker answers a close before it has requeued, and the next call would count too few.
+        if closed.is_ok() && has_kept {
             let left = u64::from(total).saturating_sub(removed);
-            self.wait_until_it_holds(&name, left).await?;
+            put_back::wait_until_it_holds(&self.connection.channel().await?, &name, left).await?;
         }
         outcome.and(closed.map_err(Into::into)).map(|()| removed)
-    }
-
-    /// The broker answers a close before it has requeued, and the next call would count too few.
-    /// Another reader may take some, so this also ends when no more come back.
-    async fn wait_until_it_holds(&self, queue: &str, expected: u64) -> crate::Result<()> {
-        let (channel, mut most, mut since) = (self.connection.channel().await?, 0, Instant::now());
-        loop {
-            let count = channel.inspect_queue(queue).await?.message_count().into();
-            if count > most {
-                (most, since) = (count, Instant::now());
-            }
-            if count >= expected || since.elapsed() > TIME_TO_REQUEUE {
-                return Ok(());
-            }
-            sleep(TIME_TO_REQUEUE / 500).await;
-        }
     }
 
     fn open(&self, stored: &Message) -> ParkedMessage {
@@ -195,7 +183,7 @@ impl ParkingQueue {
 
 struct Visit {
     channel: Publisher,
-    kept: Vec<Acker>,
+    kept: VecDeque<Acker>,
     /// Each with the acker of its original.
     copies: VecDeque<(Receipt, Acker)>,
 }
@@ -217,7 +205,7 @@ impl Visit {
             outcome = outcome.and(match receipt.await {
                 Ok(()) => ack(acker),
                 Err(error) => {
-                    self.kept.push(acker);
+                    self.kept.push_back(acker);
                     Err(error.into())
                 }
             });
@@ -227,7 +215,7 @@ impl Visit {
 
     /// After a reconnect, those that were kept would be seen a second time.
     fn check_link(&self) -> Result<(), WorkerError> {
-        if self.kept.first().is_some_and(Acker::is_stale) { Err(link_lost()) } else { Ok(()) }
+        if self.kept.front().is_some_and(Acker::is_stale) { Err(link_lost()) } else { Ok(()) }
     }
 }
 

@@ -11,6 +11,7 @@ crate::on_both_brokers!(
     each_call_sees_all_that_the_last_has_put_back,
     a_replay_that_is_refused_loses_nothing
 );
+crate::on_both_brokers!(rabbitmq_since_4_3: those_that_stay_keep_their_order_and_their_deliveries);
 
 async fn they_are_listed_replayed_and_discarded(broker: Broker) {
     for (label, kind) in BOTH_TYPES {
@@ -78,4 +79,18 @@ async fn each_call_sees_all_that_the_last_has_put_back(broker: Broker) {
         assert_eq!(parking.list(limit, |_| true).await.unwrap().len(), limit);
     }
     assert_eq!(parking.discard(|_| true).await.unwrap(), 100);
+}
+
+async fn those_that_stay_keep_their_order_and_their_deliveries(broker: Broker) {
+    let fragile = |name: &str| Queue::quorum(name).delivery_limit(0);
+    for (label, kind) in [BOTH_TYPES[0], ("quorum", fragile)] {
+        let name = broker.queue(label, &[]).await;
+        let publisher = fill(&broker, &kind(&parked(&name)), 0..200).await;
+        let parking = ParkingQueue::new(&broker.connect().await, &name);
+        let number = |message: &Message| message.text().unwrap().parse::<u32>().unwrap();
+        assert_eq!(parking.list(200, |_| true).await.unwrap().len(), 200);
+        assert_eq!(parking.replay(|it| number(it) % 2 == 0).await.unwrap(), 100);
+        let rest = Vec::from_iter(take(&publisher, &parked(&name), 100).await.iter().map(number));
+        assert_eq!(rest, Vec::from_iter((1..200).step_by(2)), "{label}");
+    }
 }

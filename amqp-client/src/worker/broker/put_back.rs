@@ -1,0 +1,101 @@
+//! Returns fetched messages to their queue, in their order, and closes their channel.
+//!
+//! RabbitMQ 4.3 releases each fetched message on its own. A quorum queue mixes up a burst of those,
+//! and a classic queue takes quadratic time over it. So the first gets a few at a time, and the
+//! second gets them through the close, which only a quorum queue counts as a failed delivery.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use crate::{Acker, Channel, Connection, Publisher, Result};
+
+/// A quorum queue takes 32 in their order.
+const AT_A_TIME: usize = 16;
+const TIME_TO_REQUEUE: Duration = Duration::from_secs(3);
+
+#[derive(PartialEq)]
+enum Close {
+    Releasing,
+    Plain,
+}
+
+pub(super) async fn close(
+    connection: &Connection,
+    channel: &Publisher,
+    queue: &str,
+    held: &mut VecDeque<Acker>,
+) -> Result<()> {
+    let needs_care = held.len() > AT_A_TIME
+        && !held.iter().any(Acker::is_stale)
+        && releases_uncounted(connection);
+    // After a failure here, the close still puts all back.
+    match needs_care && release_if_quorum(channel, queue, held).await.ok() == Some(Close::Plain) {
+        true => channel.close_keeping_order().await,
+        false => channel.close().await,
+    }
+}
+
+/// Older RabbitMQ counts a release too, and gets all messages through the close.
+fn releases_uncounted(connection: &Connection) -> bool {
+    let about = connection.server_info().properties;
+    let version = about.get_str("version").unwrap_or_default().split('.');
+    about.get_str("product") == Some("RabbitMQ")
+        && version.map_while(|number| number.parse::<u32>().ok()).ge([4, 3])
+}
+
+async fn release_if_quorum(
+    channel: &Publisher,
+    queue: &str,
+    held: &mut VecDeque<Acker>,
+) -> Result<Close> {
+    // The queue's type shows in a message that it delivers a second time.
+    if !release(channel, queue, held, 1).await? {
+        return Ok(Close::Releasing);
+    }
+    if let Some(delivery) = channel.get(queue).await? {
+        let (again, acker) = delivery.split();
+        held.push_front(acker);
+        if again.is_redelivered() && again.acquired_count().or(again.delivery_count()).is_none() {
+            return Ok(Close::Plain);
+        }
+    }
+    // The one that was fetched again has the latest tag, and would go last in a run.
+    let mut count = 1;
+    while !held.is_empty() && release(channel, queue, held, count).await? {
+        count = AT_A_TIME.min(held.len());
+    }
+    Ok(Close::Releasing)
+}
+
+/// Returns whether they were seen to arrive.
+async fn release(
+    channel: &Publisher,
+    queue: &str,
+    held: &mut VecDeque<Acker>,
+    count: usize,
+) -> Result<bool> {
+    let before = channel.inspect_queue(queue).await?.message_count();
+    held.drain(..count).try_for_each(|acker| acker.release().map(drop))?;
+    wait_until_it_holds(channel, queue, u64::from(before) + count as u64).await
+}
+
+/// Another reader may take some, so this also ends, with false, when no more come back.
+pub(super) async fn wait_until_it_holds<M>(
+    channel: &Channel<M>,
+    queue: &str,
+    expected: u64,
+) -> Result<bool> {
+    let (mut most, mut since) = (0, Instant::now());
+    loop {
+        let count = channel.inspect_queue(queue).await?.message_count().into();
+        if count > most {
+            (most, since) = (count, Instant::now());
+        }
+        if count >= expected || since.elapsed() > TIME_TO_REQUEUE {
+            return Ok(count >= expected);
+        }
+        sleep(TIME_TO_REQUEUE / 1000).await;
+    }
+}
