@@ -1,7 +1,9 @@
 //! Looking at parked messages, and sending them back or discarding them.
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::ops::{ControlFlow, Deref};
+use std::sync::Arc;
 
 use super::envelope::{self, Envelope, ParkReason};
 use super::put_back;
@@ -35,6 +37,16 @@ pub struct ParkingQueue {
     connection: Connection,
     queue: String,
     prefix: String,
+    stop: Option<StopCondition>,
+}
+
+#[derive(Clone)]
+struct StopCondition(Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl fmt::Debug for StopCondition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 /// A parked message. It dereferences to the [`Message`] as its handler saw it.
@@ -62,13 +74,22 @@ impl ParkingQueue {
     /// That of the worker's queue with this name.
     pub fn new(connection: &Connection, queue: &str) -> Self {
         let prefix = default_prefix(queue).to_owned();
-        Self { connection: connection.clone(), queue: queue.to_owned(), prefix }
+        Self { connection: connection.clone(), queue: queue.to_owned(), prefix, stop: None }
     }
 
     /// Set it if the subscription has a [`queue_prefix`](crate::worker::Subscription::queue_prefix).
     /// What another queue has parked under the same prefix is left alone.
     pub fn queue_prefix(mut self, prefix: &str) -> Self {
         self.prefix = prefix.to_owned();
+        self
+    }
+
+    /// Ends a call early, once `is_time` returns true. It is asked before each message.
+    ///
+    /// The call then finishes what it has begun, and returns as usual. A replay that you drop
+    /// instead can leave 100 messages in both queues.
+    pub fn stop_when(mut self, is_time: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.stop = Some(StopCondition(Arc::new(is_time)));
         self
     }
 
@@ -133,6 +154,9 @@ impl ParkingQueue {
         let mut removed = 0;
         let visiting = async {
             for _ in 0..total {
+                if self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time()) {
+                    break;
+                }
                 let Some(delivery) = visit.channel.get(&name).await? else { break };
                 let (stored, acker) = delivery.split();
                 visit.check_link()?;
