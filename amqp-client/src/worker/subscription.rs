@@ -129,6 +129,7 @@ impl Subscription {
     ///
     /// A message that is out of retries is then parked only if another has succeeded since its
     /// previous failure. Otherwise it is retried again, so an outage of a database parks nothing.
+    /// It needs a schedule with at least one retry.
     pub fn circuit_breaker(mut self, failures: u32, pause: Duration) -> Self {
         self.breaker = Some((failures.max(1), pause));
         self

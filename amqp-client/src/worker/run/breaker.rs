@@ -55,6 +55,13 @@ impl Breaker {
         }
     }
 
+    /// The message that was admitted did not run after all, so another may.
+    pub fn on_unattempted(&self) {
+        if let Some(due) = &mut lock(&self.state).next_probe {
+            *due = Instant::now();
+        }
+    }
+
     pub fn on_success(&self, began_at: i64) {
         let mut state = lock(&self.state);
         (state.failures_in_a_row, state.last_success) = (0, state.last_success.max(began_at));

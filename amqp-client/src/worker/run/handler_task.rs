@@ -276,6 +276,7 @@ impl HandlerTask {
     }
 
     fn end_unattempted(&mut self, ending: Ending) -> Sequel {
+        self.subscription.breaker.iter().for_each(breaker::Breaker::on_unattempted);
         self.job.take().map(|job| self.subscription.conclude(job, ending, &mut None));
         Sequel::Over
     }
