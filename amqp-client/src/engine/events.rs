@@ -54,6 +54,14 @@ pub enum ConnectionEvent {
         /// Why it was closed.
         cause: Error,
     },
+    /// The broker cancelled a consumer that opted to [resubscribe](crate::Consume::resubscribe).
+    #[non_exhaustive]
+    Resubscribing {
+        /// The consumer's tag.
+        tag: String,
+        /// Why it was cancelled.
+        cause: Error,
+    },
     /// There will be no further attempt, and every handle now fails.
     #[non_exhaustive]
     GaveUp {
@@ -82,6 +90,7 @@ impl fmt::Display for ConnectionEvent {
                 write!(f, "{item:?} not restored{}: {cause}", if *retrying { " yet" } else { "" })
             }
             Self::ChannelReopening { cause } => write!(f, "reopening a channel: {cause}"),
+            Self::Resubscribing { cause, .. } => write!(f, "resubscribing: {cause}"),
             Self::GaveUp { cause } => write!(f, "gave up on the connection: {cause}"),
             Self::Missed { count } => write!(f, "{count} connection events missed"),
         }

@@ -61,7 +61,7 @@ impl Worker {
         let Self { connection, exchanges, subscriptions, hook, settings } = self;
         subscriptions.iter().try_for_each(Subscription::check)?;
         let (setup, mut known) = (connection.channel().await?, Exchanges::default());
-        for exchange in exchanges {
+        for exchange in exchanges.iter().cloned() {
             let kind = Declare::from(exchange.clone()).r#type.to_string_lossy().into_owned();
             known.types.insert(exchange.name().to_owned(), kind);
             setup.declare_exchange(exchange).await?;
@@ -75,6 +75,7 @@ impl Worker {
             hook,
             settings: Arc::new(settings),
             exchanges: known,
+            own_exchanges: exchanges,
             isolation: Default::default(),
             end: Default::default(),
         });

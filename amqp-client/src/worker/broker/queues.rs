@@ -158,10 +158,11 @@ impl Queues {
     }
 
     pub async fn bind(&self, connection: &Connection) -> Result<()> {
+        if !self.topology.is_declared_by_us || self.topology.bindings.is_empty() {
+            return Ok(());
+        }
         let channel = connection.channel().await?;
-        for (exchange, binding) in
-            self.topology.bindings.iter().filter(|_| self.topology.is_declared_by_us)
-        {
+        for (exchange, binding) in &self.topology.bindings {
             channel.bind_queue(self.handle(), exchange, binding.clone()).await?;
         }
         Ok(())

@@ -20,6 +20,7 @@ mod isolation;
 mod job;
 mod manual;
 mod prefetch;
+mod repair;
 mod settling;
 mod source;
 mod state;
@@ -45,7 +46,7 @@ use super::settings::Settings;
 use super::subscription::Subscription;
 use super::wait::lock;
 use crate::protocol::ByteStr;
-use crate::{Connection, Message};
+use crate::{Connection, Exchange, Message};
 use breaker::Breaker;
 use manual::ManualAcks;
 use source::Source;
@@ -60,6 +61,8 @@ pub(super) struct Common {
     pub hook: Option<Hook>,
     pub settings: Arc<Settings>,
     pub exchanges: Exchanges,
+    /// Those that the worker declares.
+    pub own_exchanges: Vec<Exchange>,
     pub isolation: isolation::Isolation,
     /// The first failure of a subscription, or else how the shutdown went.
     pub end: watch::Sender<Option<Result<(), WorkerError>>>,

@@ -17,10 +17,10 @@ use crate::worker::failure::{Failure, FailureKind};
 use crate::worker::report::Action;
 use crate::worker::routing::Collect;
 use crate::worker::wait::{beside, lock, race, unless, until};
-use crate::{ConnectionEvent, ErrorKind, Message, Status, TopologyItem};
+use crate::{ErrorKind, Message, Status};
 
 /// The wait before the consumer or a binding is tried again.
-const AFTER_REFUSAL: Duration = Duration::from_secs(1);
+pub(super) const AFTER_REFUSAL: Duration = Duration::from_secs(1);
 /// A handler that never yields cannot be stopped, and is not waited for longer than this.
 const TIME_TO_ABORT: Duration = Duration::from_millis(500);
 /// How long a consumer that is not cancelled lasts at least, for its first deliveries to arrive.
@@ -54,7 +54,7 @@ impl Supervisor {
             ));
         }
         let working = async {
-            let following = beside(self.follow_events(), self.follow_pauses());
+            let following = beside(subscription.keep_declared(), self.follow_pauses());
             unless(subscription.phase_is(Phase::is_stopped), following).await;
             self.wind_down(tasks, started).await;
         };
@@ -112,32 +112,6 @@ impl Supervisor {
                 sleep(AFTER_REFUSAL).await;
             }
             subscription.state().unsubscribed = None;
-        }
-    }
-
-    /// Recovery gives up on a binding whose exchange is missing, and the queue would then get nothing.
-    async fn follow_events(&self) {
-        let ActiveSubscription { queues, common, source, .. } = &*self.0;
-        let mut events = common.connection.events();
-        while let Some(event) = events.next().await {
-            let ConnectionEvent::NotRestored { item, cause, .. } = event else { continue };
-            match item {
-                TopologyItem::Consumer(tag)
-                    if source.consumer().as_ref().is_some_and(|it| it.consumer.tag() == tag) =>
-                {
-                    self.0.state().unsubscribed = Some(cause.to_string());
-                }
-                TopologyItem::QueueBinding { queue, .. } if queue == queues.work_name() => {
-                    let mut outcome = Err(cause);
-                    while let Err(cause) = outcome {
-                        self.0.state().unbound = Some(cause.to_string());
-                        sleep(AFTER_REFUSAL).await;
-                        outcome = queues.bind(&common.connection).await;
-                    }
-                    self.0.state().unbound = None;
-                }
-                _ => {}
-            }
         }
     }
 

@@ -12,6 +12,7 @@ mod layers;
 mod manual;
 mod own_node;
 mod parked;
+mod repairs;
 mod routes;
 mod shutdown;
 mod stalls;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{Demand, State};
+use crate::engine::ConnectionEvent;
 use crate::engine::channel::consumer::Settler;
 use crate::engine::channel::stream::Silence;
 use crate::engine::channel::{Channel, Link};
@@ -55,9 +56,15 @@ impl Channel {
         let queue = &consumer.options.queue;
         let cause =
             Error::new(kind, format!("the broker cancelled the consumer of {queue:?}: {why}"));
-        link.warn(&cause);
-        if matches!(consumer.demand, Demand::Wanted) && !consumer.options.resubscribe {
-            consumer.demand = Demand::Failed(Some(cause.clone()));
+        let is_wanted = matches!(consumer.demand, Demand::Wanted);
+        if is_wanted && consumer.options.resubscribe {
+            let (tag, cause) = (consumer.options.tag.clone(), cause.clone());
+            link.emit(ConnectionEvent::Resubscribing { tag, cause });
+        } else {
+            link.warn(&cause);
+            if is_wanted {
+                consumer.demand = Demand::Failed(Some(cause.clone()));
+            }
         }
         link.wake_task(&mut consumer.waker);
         consumer.stream.iter_mut().for_each(|position| position.restart());
