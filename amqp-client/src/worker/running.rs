@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use super::broker::ParkingQueue;
@@ -14,7 +15,8 @@ use crate::Status;
 
 /// A worker at work. Clones share it.
 ///
-/// Dropping the last one stops the handlers where they are, and their messages are requeued.
+/// Dropping the last one stops the handlers where they are. Their messages are requeued, or
+/// parked under [`AtMostOnce`](super::Guarantee::AtMostOnce).
 #[derive(Clone)]
 #[must_use = "dropping the worker stops it"]
 pub struct RunningWorker(Arc<Shared>);
@@ -22,6 +24,7 @@ pub struct RunningWorker(Arc<Shared>);
 struct Shared {
     common: Arc<Common>,
     members: Mutex<Members>,
+    runtime: Handle,
 }
 
 #[derive(Default)]
@@ -46,7 +49,8 @@ impl Drop for Member {
 
 impl RunningWorker {
     pub(super) fn new(common: Common) -> Self {
-        Self(Arc::new(Shared { common: Arc::new(common), members: Mutex::default() }))
+        let (members, runtime) = (Mutex::default(), Handle::current());
+        Self(Arc::new(Shared { common: Arc::new(common), members, runtime }))
     }
 
     /// `Ok` if every subscription is making progress, has nothing to do, or is paused. This is the
@@ -104,7 +108,8 @@ impl RunningWorker {
         self.named(queue).map(|all| all.iter().for_each(|subscription| subscription.resume()))
     }
 
-    /// Starts another subscription. If that fails, the others are not affected.
+    /// Starts another subscription. If that fails, the others are not affected. A second one to the
+    /// same queue competes with the first, and `pause`, `resume` and `remove` act on both.
     ///
     /// Cancel-safe: none of its handlers runs unless it completes, though declarations stay.
     pub async fn add(&self, subscription: Subscription) -> Result<(), WorkerError> {
@@ -147,18 +152,26 @@ impl RunningWorker {
 
     /// Takes no more messages, gives the running handlers the `grace` period to finish, flushes
     /// their acks, and ends the subscriptions. The flush can take five seconds and the
-    /// [`close_timeout`](crate::Config::close_timeout) more.
+    /// [`close_timeout`](crate::Config::close_timeout) more. If it has to stop handlers, it fails
+    /// with [`Interrupted`](WorkerError::Interrupted).
     ///
     /// What was fetched ahead goes back to its queue at once. With an order to keep, it goes back at
     /// the end, behind the messages of any handlers that were stopped.
     ///
-    /// Cancel-safe: the worker stays stopped, and calling it again finishes the job.
+    /// Cancel-safe: once polled, the shutdown goes on in the background, so a handler may ask for it.
+    /// One that awaits it is itself stopped at the end of the grace period, so spawn it there.
     pub async fn shutdown(&self, grace: Duration) -> Result<(), WorkerError> {
         self.members().is_shut_down = true;
-        let outcome = stop(&self.select(|_| true), grace).await;
-        self.0.common.publishers.close().await;
-        self.0.common.end_with(outcome.clone());
-        outcome
+        let all = self.select(|_| true);
+        begin_stopping(&all, grace);
+        let (common, stopping) = (self.0.common.clone(), all.clone());
+        let finishing = self.0.runtime.spawn(async move {
+            let outcome = stopped(&stopping, |it| it.interrupted()).await;
+            common.publishers.close().await;
+            common.end_with(outcome);
+        });
+        let _ = finishing.await;
+        stopped(&all, |it| it.take_interrupted()).await
     }
 
     /// Nothing is consumed until all is declared, and nothing is handled until all is consumed.
@@ -216,15 +229,24 @@ async fn stop(
     subscriptions: &[Arc<ActiveSubscription>],
     grace: Duration,
 ) -> Result<(), WorkerError> {
+    begin_stopping(subscriptions, grace);
+    stopped(subscriptions, |it| it.take_interrupted()).await
+}
+
+fn begin_stopping(subscriptions: &[Arc<ActiveSubscription>], grace: Duration) {
     let deadline = Instant::now().checked_add(grace);
     subscriptions.iter().for_each(|subscription| subscription.stop(deadline));
-    let (mut handlers, mut outcome) = (0, Ok(()));
+}
+
+async fn stopped(
+    subscriptions: &[Arc<ActiveSubscription>],
+    interrupted: fn(&ActiveSubscription) -> u64,
+) -> Result<(), WorkerError> {
+    let mut outcome = Ok(());
     for subscription in subscriptions {
-        match subscription.stopped().await {
-            Err(WorkerError::Interrupted { handlers: more }) => handlers += more,
-            closed => outcome = outcome.and(closed),
-        }
+        outcome = outcome.and(subscription.stopped().await);
     }
+    let handlers = subscriptions.iter().map(|it| interrupted(it)).sum();
     if handlers > 0 { Err(WorkerError::Interrupted { handlers }) } else { outcome }
 }
 

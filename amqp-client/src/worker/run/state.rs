@@ -200,14 +200,19 @@ impl ActiveSubscription {
         self.common.end_with(Err(cause));
     }
 
-    /// Waits for the end. Only the first caller hears of handlers that were interrupted.
+    /// Waits for the end, and returns how closing its channel went.
     pub async fn stopped(&self) -> Result<(), WorkerError> {
         self.phase_is(|phase| phase == Phase::Ended).await;
-        let mut state = self.state();
-        match std::mem::take(&mut state.interrupted) {
-            0 => Ok(state.closed.clone().unwrap_or(Ok(()))?),
-            handlers => Err(WorkerError::Interrupted { handlers }),
-        }
+        Ok(self.state().closed.clone().unwrap_or(Ok(()))?)
+    }
+
+    /// How many handlers were cut short, that no caller has heard of.
+    pub fn interrupted(&self) -> u64 {
+        self.state().interrupted
+    }
+
+    pub fn take_interrupted(&self) -> u64 {
+        std::mem::take(&mut self.state().interrupted)
     }
 
     pub(super) fn change_phase(&self, change: impl FnOnce(Phase) -> Phase) {

@@ -1,11 +1,16 @@
 //! What a worker that stops leaves to the next.
 
 use tokio::sync::mpsc::unbounded_channel;
+use tokio::sync::watch;
 
 use super::*;
 use crate::support::says;
 
-crate::on_both_brokers!(the_next_worker_goes_on_in_order, a_worker_that_stops_holds_no_call_back);
+crate::on_both_brokers!(
+    the_next_worker_goes_on_in_order,
+    a_worker_that_stops_holds_no_call_back,
+    a_handler_can_shut_its_worker_down
+);
 
 async fn the_next_worker_goes_on_in_order(broker: Broker) {
     let round = async |(label, kind): QueueType, how: &str| {
@@ -98,4 +103,16 @@ async fn a_shutdown_that_cannot_park_the_only_copy_fails_in_time() {
     stall_of(&worker, StallKind::Blocked).await;
     let outcome = tokio::time::timeout(Duration::from_secs(5), worker.shutdown(MOMENT)).await;
     assert!(matches!(outcome, Ok(Err(WorkerError::Interrupted { handlers: 1, .. }))));
+}
+
+async fn a_handler_can_shut_its_worker_down(broker: Broker) {
+    let (name, (sender, own)) = (broker.queue("q", &["stop"]).await, watch::channel(None));
+    let stop = async |_: Request, mut own: watch::Receiver<Option<RunningWorker>>| {
+        let worker = own.wait_for(Option::is_some).await?.clone().unwrap();
+        Ok(worker.shutdown(MOMENT).await?)
+    };
+    let subscription = Subscription::new(Queue::classic(&name), Router::new(own).fallback(stop));
+    let worker = start(&broker, subscription).await;
+    sender.send(Some(worker.clone())).unwrap();
+    assert!(matches!(worker.ended().await, Err(WorkerError::Interrupted { handlers: 1, .. })));
 }
