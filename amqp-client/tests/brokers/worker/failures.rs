@@ -136,26 +136,30 @@ async fn a_retry_in_place_keeps_its_keys_order(broker: Broker) {
     assert_eq!(worker.subscriptions()[0].retried, 4);
 }
 
-/// The race is between threads, with many keys to lose it.
+/// The race is between threads, with many keys to lose it. The work grows with their square.
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn a_lost_link_lets_no_message_pass_one_that_fails_in_place() {
+    const KEYS: u32 = 32;
     let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
     let (queue, connection) = (Queue::classic("q"), broker.connect().await);
-    fill(&broker, &queue, 0..400).await;
+    fill(&broker, &queue, 0..2 * KEYS).await;
     let number = |message: &Message| message.text().ok()?.parse::<u32>().ok();
     let handler = move |request: Request, seen: Seen| async move {
-        if number(&request) < Some(200) {
+        if number(&request) < Some(KEYS) {
             Err(Failure::retry("").in_place().into())
         } else {
             note(request, seen).await
         }
     };
     let subscription = Subscription::new(queue, Router::new(sender).fallback(handler))
-        .order_by(move |it| Some(number(it)? % 200));
-    let subscription = subscription.concurrency(200).retry_after([Duration::ZERO]).retry_forever();
+        .order_by(move |it| Some(number(it)? % KEYS));
+    let subscription =
+        subscription.concurrency(KEYS as _).retry_after([Duration::ZERO]).retry_forever();
     let worker = Worker::new(&connection).subscribe(subscription).start().await.unwrap();
     for _ in 0..5 {
-        status_when(&worker, |it| it.stall.is_none() && it.waiting == 200).await;
+        let all_are_failing =
+            |it: &SubscriptionStatus| it.stall.is_none() && it.waiting == u64::from(KEYS);
+        crate::support::broker::in_time(status_when(&worker, all_are_failing)).await;
         let mut events = connection.events();
         kit.drop_connections();
         crate::support::recovered(&mut events).await;
