@@ -24,6 +24,8 @@ pub mod context;
 pub mod json;
 #[cfg(feature = "otel")]
 pub mod otel;
+#[cfg(any(feature = "json", feature = "otel"))]
+mod percent;
 #[cfg(feature = "rpc")]
 pub mod rpc;
 #[cfg(feature = "testing")]

@@ -10,6 +10,8 @@ pub mod context;
 pub mod json;
 #[path = "../src/otel/mod.rs"]
 pub mod otel;
+#[path = "../src/percent.rs"]
+mod percent;
 #[path = "../src/rpc/mod.rs"]
 pub mod rpc;
 #[path = "../src/testing/mod.rs"]

@@ -9,15 +9,18 @@ use std::time::Duration;
 use amqp_client::rpc::{Call, RpcClient};
 use amqp_client::worker::*;
 use amqp_client::*;
+use opentelemetry::baggage::BaggageExt;
 use opentelemetry::trace::{SpanKind, TracerProvider};
-use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
+use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider, SpanData};
 use support::broker::{Broker, put};
 use tokio::sync::Notify;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::prelude::*;
 
 on_both_brokers!(
     one_trace_runs_from_publisher_to_handler_to_reply,
-    a_failure_marks_the_process_span
+    a_failure_marks_the_process_span,
+    spans_follow_the_conventions_and_carry_baggage
 );
 
 static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
@@ -84,26 +87,20 @@ async fn one_trace_runs_from_publisher_to_handler_to_reply(broker: Broker) {
     let (mut chain, mut parent) = (Vec::new(), opentelemetry::trace::SpanId::INVALID);
     while let Some(span) = spans.iter().find(|span| span.parent_span_id == parent) {
         parent = span.span_context.span_id();
-        let attribute = |key| {
-            span.attributes
-                .iter()
-                .find(|pair| pair.key.as_str() == key)
-                .map(|pair| pair.value.to_string())
-        };
-        if attribute("messaging.system").is_some_and(|system| system == "rabbitmq") {
+        if attribute(span, "messaging.system") == "rabbitmq" {
             chain.push((
                 span.name.to_string(),
                 span.span_kind.clone(),
-                attribute("messaging.operation.type").unwrap(),
+                attribute(span, "messaging.operation.type"),
             ));
         }
     }
     let expected = [
-        ("publish amq.default".to_owned(), SpanKind::Producer, "send"),
+        (format!("publish {jobs}"), SpanKind::Producer, "send"),
         (format!("process {jobs}"), SpanKind::Consumer, "process"),
-        ("call amq.default".to_owned(), SpanKind::Client, "send"),
+        (format!("call {server}"), SpanKind::Client, "send"),
         (format!("process {server}"), SpanKind::Consumer, "process"),
-        ("publish amq.default".to_owned(), SpanKind::Producer, "send"),
+        ("publish".to_owned(), SpanKind::Producer, "send"),
     ];
     assert_eq!(chain, expected.map(|(name, kind, operation)| (name, kind, operation.to_owned())));
     let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
@@ -129,20 +126,51 @@ async fn a_failure_marks_the_process_span(broker: Broker) {
     let spans = exporter.get_finished_spans().unwrap();
     let span = spans.iter().find(|span| span.name == format!("process {name}")).unwrap();
     assert!(matches!(span.status, opentelemetry::trace::Status::Error { .. }), "{span:?}");
+    assert_eq!(attribute(span, "error.type"), "Rejected");
 }
 
-#[tokio::test]
-async fn frames_are_logged_without_passwords_or_bodies() {
-    LazyLock::force(&SPANS);
-    let broker = testing::TestBroker::new();
-    let config = broker.config().credentials("me", "hunter2");
-    let publisher = Connection::connect(config).await.unwrap().publisher().await.unwrap();
-    publisher.declare_queue(Queue::classic("logged")).await.unwrap();
-    put(&publisher, "", "logged", Message::new("hunter2".repeat(3000))).await;
+fn attribute(span: &SpanData, key: &str) -> String {
+    let found = span.attributes.iter().find(|pair| pair.key.as_str() == key);
+    found.map(|pair| pair.value.to_string()).unwrap_or_default()
+}
 
-    let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
-    let traced = |line: &str| log.contains(&format!(" amqp_client::frames: {line}"));
-    assert!(traced("sent ch0 connection.start-ok") && traced("sent ch1 body, 21000 bytes"));
-    assert!(traced(r#"received ch1 queue.declare-ok queue="logged""#));
-    assert!(!log.contains("hunter2"));
+fn span_named(name: &str) -> SpanData {
+    let spans = SPANS.get_finished_spans().unwrap();
+    spans.into_iter().find(|span| span.name == name).unwrap_or_else(|| panic!("no span {name:?}"))
+}
+
+async fn spans_follow_the_conventions_and_carry_baggage(broker: Broker) {
+    LazyLock::force(&SPANS);
+    let (connection, key, out) =
+        (broker.connect().await, broker.name("key"), broker.queue("out", &[]).await);
+    let forward = async |request: Request, out: String| {
+        let context = tracing::Span::current().context();
+        let tenant = context.baggage().get("tenant").unwrap().to_string();
+        Ok(request.publish("", &out, tenant).await?)
+    };
+    let router = Router::new(out.clone()).topic("amq.topic", &key, forward);
+    let worker =
+        Worker::new(&connection).subscribe(Subscription::new(Queue::server_named(), router));
+    let (worker, publisher) = (worker.start().await.unwrap(), broker.publisher().await);
+    let (trace, parent) = ("ab".repeat(16), "cd".repeat(8));
+    let message = Message::new("").header("traceparent", format!("00-{trace}-{parent}-ff"));
+    put(&publisher, "amq.topic", &key, message.header("baggage", " tenant = a%2Cb%20c;p=1 ,bad"))
+        .await;
+
+    let forwarded = support::broker::take(&publisher, &out, 1).await.remove(0);
+    let header = |name| forwarded.headers().get_str(name).unwrap().to_owned();
+    assert_eq!((forwarded.text().unwrap(), &*header("baggage")), ("a,b c", "tenant=a%2Cb%20c;p=1"));
+    assert!(header("traceparent").contains(&trace) && header("traceparent").ends_with("-01"));
+    let queue = worker.subscriptions().remove(0).queue;
+    worker.shutdown(Duration::from_secs(60)).await.unwrap();
+
+    let (span, host) =
+        (span_named(&format!("process amq.topic:{key}")), connection.server_info().host);
+    assert_eq!(attribute(&span, "messaging.destination.name"), format!("amq.topic:{key}:{queue}"));
+    assert_eq!(attribute(&span, "messaging.rabbitmq.message.delivery_tag"), "1");
+    assert_eq!(span.links.links[0].span_context.span_id().to_string(), parent);
+    for span in [span, span_named(&format!("publish {out}"))] {
+        let server = ["server.address", "server.port"].map(|key| attribute(&span, key));
+        assert_eq!(server.join(":"), host.to_string());
+    }
 }

@@ -3,10 +3,13 @@
 //! A worker runs each handler in the [`scope`] of its message's id. Events, calls and
 //! `Request::publish` pick it up by themselves; use [`propagate`] with a publisher of your own.
 
+use std::fmt::Display;
+
+use tracing::field::display;
 use tracing::{Instrument, Span};
 
 use crate::protocol::ByteStr;
-use crate::{Message, Publisher, Result};
+use crate::{Error, Message, Publisher, ReplyCode, Result};
 
 /// Carries the id when the `correlation_id` property is taken, as it is in a call.
 #[cfg(feature = "worker")]
@@ -43,23 +46,39 @@ pub fn propagate(message: Message) -> Message {
 }
 
 /// Publishes as part of the current work, and waits for the confirm.
+#[cfg(feature = "worker")]
 pub(crate) async fn publish(
     publisher: &Publisher,
     exchange: &str,
     key: &str,
     message: Message,
 ) -> Result<()> {
-    let message = propagate(message);
-    #[cfg(feature = "otel")]
-    let (message, span) = crate::otel::publish_span(exchange, key, message);
-    #[cfg(not(feature = "otel"))]
-    let span = Span::none();
-    let outcome = async { publisher.publish(exchange, key, message).await?.await }
-        .instrument(span.clone())
-        .await;
-    outcome.inspect_err(|error| mark_failed(&span, error.kind()))
+    send(publisher, exchange, key, message).await?.await
 }
 
-pub(crate) fn mark_failed(span: &Span, kind: impl std::fmt::Debug) {
-    span.record("otel.status_code", "error").record("error.type", tracing::field::debug(kind));
+/// As `publish`, and returns the wait for the confirm.
+pub(crate) async fn send(
+    publisher: &Publisher,
+    exchange: &str,
+    key: &str,
+    message: Message,
+) -> Result<impl Future<Output = Result<()>> + use<>> {
+    let message = propagate(message);
+    #[cfg(feature = "otel")]
+    let (message, span) = crate::otel::publish_span_on(publisher, exchange, key, message);
+    #[cfg(not(feature = "otel"))]
+    let span = Span::none();
+    let sent = publisher.publish(exchange, key, message).instrument(span.clone()).await;
+    let receipt = sent.inspect_err(|error| mark_failed(&span, error_type(error)))?;
+    Ok(async move { receipt.await.inspect_err(|error| mark_failed(&span, error_type(error))) })
+}
+
+pub(crate) fn mark_failed(span: &Span, error_type: impl Display) {
+    span.record("otel.status_code", "error").record("error.type", display(error_type));
+}
+
+/// The broker's reply code says more than the kind, which for most refusals is `OutcomeUnknown`.
+pub(crate) fn error_type(error: &Error) -> String {
+    let name = error.code().and_then(ReplyCode::name);
+    name.map_or_else(|| format!("{:?}", error.kind()), str::to_owned)
 }

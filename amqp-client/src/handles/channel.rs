@@ -8,7 +8,7 @@ use amqp_protocol::{ReplyCode, basic};
 use super::delivery::Source;
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
-use crate::engine::{self, CloseReason, Topic};
+use crate::engine::{self, CloseReason, ServerInfo, Topic};
 use crate::error::{Error, Result};
 use crate::message::Message;
 use crate::topology::QueueName;
@@ -81,6 +81,11 @@ impl<M> Channel<M> {
     /// Cancel-safe: it happens in full or not at all.
     pub async fn recover(&self) -> Result<()> {
         self.call(basic::Recover { requeue: true, ..Default::default() }).await.map(drop)
+    }
+
+    /// See [`Connection::server_info`](crate::Connection::server_info).
+    pub fn server_info(&self) -> ServerInfo {
+        self.shared.with(|_, link| link.info.clone())
     }
 
     /// A stream of the mandatory messages that come back from now on.

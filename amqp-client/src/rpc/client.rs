@@ -97,7 +97,11 @@ impl RpcClient {
             message = message.header(context::HEADER, id);
         }
         #[cfg(feature = "otel")]
-        let (message, span) = crate::otel::call_span(&self.shared.queue, message);
+        let (message, span) = {
+            use crate::otel::{Operation, outgoing};
+            let Shared { queue, publisher, .. } = &*self.shared;
+            outgoing(Operation::Call, "", queue, message, || Some(publisher.server_info().host))
+        };
         #[cfg(not(feature = "otel"))]
         let span = tracing::Span::none();
 

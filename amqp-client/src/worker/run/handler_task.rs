@@ -286,7 +286,15 @@ impl HandlerTask {
     async fn attempt(&mut self) -> Sequel {
         let Some(job) = &self.job else { return Sequel::Over };
         #[cfg(feature = "otel")]
-        let span = crate::otel::process_span(self.subscription.queue(), &job.message);
+        let span = {
+            let server = || Some(self.subscription.common.connection.server_info().host);
+            crate::otel::incoming(
+                self.subscription.queue(),
+                &job.message,
+                job.delivery_tag(),
+                server,
+            )
+        };
         #[cfg(not(feature = "otel"))]
         let span = Span::none();
         match correlation_id(&job.message) {
@@ -321,7 +329,7 @@ impl HandlerTask {
         let mut ending = result.map_or_else(Ending::Failed, Ending::Handled);
         let Some(job) = self.take_job(&mut ending) else { return Sequel::Over };
         if let Ending::Failed(failure) = &ending {
-            context::mark_failed(span, failure.kind());
+            context::mark_failed(span, format_args!("{:?}", failure.kind()));
         }
         if matches!(job.custody, Custody::Handler) {
             // How it went is for its acker to say.

@@ -39,6 +39,12 @@ impl Job {
         matches!(&self.custody, Custody::Worker(acker) if acker.is_stale())
     }
 
+    #[cfg(feature = "otel")]
+    #[inline]
+    pub fn delivery_tag(&self) -> Option<u64> {
+        if let Custody::Worker(acker) = &self.custody { acker.delivery_tag() } else { None }
+    }
+
     pub fn is_ours(&self) -> bool {
         !matches!(self.custody, Custody::Handler) && !self.is_stale()
     }
