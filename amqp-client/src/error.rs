@@ -127,8 +127,9 @@ impl Error {
         &self.0.failures
     }
 
+    /// An error of your own making, for a test or an adapter.
     #[cold]
-    pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+    pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
         let message = message.to_string();
         let (broker, method, io, returned, unconfirmed, failures) = Default::default();
         Self(Arc::new(Details {

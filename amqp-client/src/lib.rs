@@ -18,6 +18,8 @@ mod driver;
 mod handles;
 
 // The opt-in features use only what is exported below.
+#[cfg(any(feature = "gzip", feature = "json", feature = "zstd"))]
+pub mod compression;
 #[cfg(any(feature = "json", feature = "worker"))]
 pub mod context;
 #[cfg(feature = "json")]

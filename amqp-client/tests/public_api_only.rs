@@ -4,6 +4,8 @@
 
 pub use amqp_client::*;
 
+#[path = "../src/compression/mod.rs"]
+pub mod compression;
 #[path = "../src/context/mod.rs"]
 pub mod context;
 #[path = "../src/json/mod.rs"]

@@ -5,13 +5,21 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::{Decodable, Encodable};
+use crate::compression::{self, Compression};
 use crate::protocol::ByteStr;
 use crate::{BoxError, Message};
 
 const JSON: &str = "application/json";
+pub(super) const UNLABELLED: &str = "application/octet-stream";
+/// What other stacks label JSON with. These are read, and never written.
+const MAY_BE_JSON: [&str; 3] = ["text/json", "text/plain", UNLABELLED];
+/// The largest body that RabbitMQ 4 takes by default.
+const MAX_DECOMPRESSED: usize = 16 << 20;
 
 /// Another body format, such as MessagePack or CBOR. Values pass through [`serde_json::Value`], so
-/// it must be a format that describes itself, and binary data becomes an array of numbers.
+/// it must be a format that describes itself, and binary data becomes an array of numbers. For any
+/// other, see [`Format`](super::Format).
 pub trait Codec: Send + Sync + 'static {
     /// The media type that it is chosen by, without parameters.
     fn content_type(&self) -> &str;
@@ -24,7 +32,7 @@ pub trait Codec: Send + Sync + 'static {
 }
 
 /// The body formats in use, by content type. JSON is always one, and is assumed for a message that
-/// names none.
+/// names none, or `text/json`, `text/plain` or `application/octet-stream`.
 ///
 /// ```
 /// use amqp_client::json::Codecs;
@@ -39,6 +47,8 @@ pub trait Codec: Send + Sync + 'static {
 pub struct Codecs {
     others: Vec<Arc<dyn Codec>>,
     written: Option<String>,
+    compression: Option<Compression>,
+    max_decompressed: Option<usize>,
 }
 
 /// Why a body could not be written or read.
@@ -63,35 +73,84 @@ impl Codecs {
         self
     }
 
+    /// Compresses every body that it writes. Reading needs no setting.
+    pub fn compressing(mut self, compression: Compression) -> Self {
+        self.compression = Some(compression);
+        self
+    }
+
+    /// Sets how many bytes a body may decompress to. The default is 16 MiB. A larger one is neither
+    /// read, nor written in compressed form.
+    pub fn max_decompressed_size(mut self, bytes: usize) -> Self {
+        self.max_decompressed = Some(bytes);
+        self
+    }
+
     /// A message with `value` as its body, and its content type set.
-    pub fn encode(&self, value: &(impl Serialize + ?Sized)) -> Result<Message, CodecError> {
+    pub fn encode(&self, value: &(impl Encodable + ?Sized)) -> Result<Message, CodecError> {
+        self.compress(super::body::sealed::Write::write(value, self)?)
+    }
+
+    /// Reads a message's body, in the format that its content type names.
+    pub fn decode<T: Decodable>(&self, message: &Message) -> Result<T, CodecError> {
+        let properties = message.properties();
+        let named = properties.content_type.as_ref().filter(|name| !name.trim_ascii().is_empty());
+        let content_type = named.map(ByteStr::to_string_lossy);
+        let encoding = properties.content_encoding.as_deref().unwrap_or_default();
+        let read = || {
+            let body = compression::decode(encoding, message.body(), self.limit())?;
+            T::read(&body, content_type.as_deref(), self)
+        };
+        read().map_err(|cause| CodecError::new("read", content_type.as_deref(), &cause))
+    }
+
+    pub(crate) fn compress(&self, message: Message) -> Result<Message, CodecError> {
+        let Some(compression) = self.compression else { return Ok(message) };
+        let (size, limit) = (message.body().len(), self.limit());
+        if size > limit {
+            let cause =
+                format!("its {size} bytes are over the limit of {limit} (max_decompressed_size)");
+            return Err(CodecError::new("compress", None, &cause.into()));
+        }
+        compression
+            .compress(message)
+            .map_err(|cause| CodecError::new("compress", None, &cause.into()))
+    }
+
+    fn limit(&self) -> usize {
+        self.max_decompressed.unwrap_or(MAX_DECOMPRESSED)
+    }
+
+    pub(super) fn serialize(
+        &self,
+        value: &(impl Serialize + ?Sized),
+    ) -> Result<Message, CodecError> {
         let content_type = self.written.as_deref().unwrap_or(JSON);
         let body = self.find(content_type).and_then(|codec| match codec {
             Some(codec) => codec.encode(&serde_json::to_value(value)?),
             None => Ok(serde_json::to_vec(value)?),
         });
-        let body = body.map_err(|cause| CodecError::new("write", content_type, &cause))?;
+        let body = body.map_err(|cause| CodecError::new("write", Some(content_type), &cause))?;
         Ok(Message::new(body).content_type(content_type))
     }
 
-    /// Reads a message's body, in the format that its content type names.
-    pub fn decode<T: DeserializeOwned>(&self, message: &Message) -> Result<T, CodecError> {
-        let properties = message.properties();
-        let named = properties.content_type.as_ref().filter(|name| !name.is_empty());
-        let content_type = named.map_or(JSON.into(), ByteStr::to_string_lossy);
-        let value = self.find(&content_type).and_then(|codec| match (codec, &message.body()[..]) {
-            _ if properties.content_encoding.as_ref().is_some_and(is_compression) => Err(format!(
-                "it is compressed with {}",
-                properties.content_encoding.clone().unwrap_or_default()
-            )
-            .into()),
+    pub(super) fn deserialize<T: DeserializeOwned>(
+        &self,
+        body: &[u8],
+        content_type: Option<&str>,
+    ) -> Result<T, BoxError> {
+        let content_type = content_type.unwrap_or(JSON);
+        let codec = match self.find(content_type) {
+            Err(_) if MAY_BE_JSON.contains(&&*media_type(content_type)) => self.find(JSON)?,
+            found => found?,
+        };
+        match (codec, body) {
             (Some(codec), body) => Ok(serde_json::from_value(codec.decode(body)?)?),
             (None, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, ..] | [0, _, ..]) => {
-                Err("it is UTF-16, and JSON must be UTF-8".into())
+                Err("it is UTF-16 or binary, and JSON must be UTF-8".into())
             }
             (None, [0xef, 0xbb, 0xbf, body @ ..] | body) => Ok(serde_json::from_slice(body)?),
-        });
-        value.map_err(|cause| CodecError::new("read", &content_type, &cause))
+        }
     }
 
     /// The content type that it writes, if that is JSON and no codec has taken its place.
@@ -106,7 +165,7 @@ impl Codecs {
         if content_type == JSON && self.others.is_empty() {
             return Ok(None);
         }
-        let bare = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
+        let bare = media_type(content_type);
         match self.others.iter().find(|codec| codec.content_type().eq_ignore_ascii_case(&bare)) {
             Some(codec) => Ok(Some(&**codec)),
             None if bare == JSON || bare.ends_with("+json") => Ok(None),
@@ -115,11 +174,9 @@ impl Codecs {
     }
 }
 
-/// Many publishers put a character set in `content_encoding`, so only these count against a body.
-fn is_compression(encoding: &ByteStr<'_>) -> bool {
-    ["gzip", "deflate", "br", "zstd", "lz4", "snappy"]
-        .iter()
-        .any(|name| encoding.eq_ignore_ascii_case(name.as_bytes()))
+/// In lower case, and without parameters.
+pub(super) fn media_type(content_type: &str) -> String {
+    content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
 }
 
 impl fmt::Debug for Codecs {
@@ -132,12 +189,10 @@ impl fmt::Debug for Codecs {
 }
 
 impl CodecError {
-    fn new(verb: &str, content_type: &str, cause: &BoxError) -> Self {
+    pub(super) fn new(verb: &str, content_type: Option<&str>, cause: &BoxError) -> Self {
+        let label = content_type.map(|name| format!(" as {name:?}")).unwrap_or_default();
         // The cause can quote the body.
-        Self(format!(
-            "cannot {verb} the body as {content_type:?}: {}",
-            ByteStr::from(cause.to_string())
-        ))
+        Self(format!("cannot {verb} the body{label}: {}", ByteStr::from(cause.to_string())))
     }
 }
 

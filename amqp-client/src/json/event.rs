@@ -1,9 +1,7 @@
 use std::fmt;
 use std::time::SystemTime;
 
-use serde::Serialize;
-
-use super::{CodecError, Codecs};
+use super::{CodecError, Codecs, Encodable};
 use crate::{Error, FieldValue, Message, Publisher, context};
 
 const VERSION_HEADER: &str = "x-event-version";
@@ -124,7 +122,7 @@ impl EventPublisher {
     /// [correlation id](crate::context).
     ///
     /// Cancel-safe: the event is sent whole or not at all.
-    pub async fn publish<E: Event + Serialize>(&self, event: &E) -> Result<(), EventError> {
+    pub async fn publish<E: Event + Encodable>(&self, event: &E) -> Result<(), EventError> {
         let message = (self.codecs.encode(event).map_err(EventError::Codec)?)
             .persistent()
             .message_type(E::NAME)

@@ -1,9 +1,13 @@
 //! Bodies to and from serde types, and typed events. Needs the `json` feature.
 
+pub(crate) mod body;
 mod codec;
 mod event;
+mod format;
 #[cfg(feature = "worker")]
 mod routes;
 
+pub use body::{Decodable, Encodable};
 pub use codec::{Codec, CodecError, Codecs};
 pub use event::{Event, EventError, EventPublisher, Version};
+pub use format::{Encoded, Format};

@@ -2,8 +2,8 @@
 
 use serde::de::DeserializeOwned;
 
-use super::Codecs;
 use super::event::{Event, Version, has_version_of, routing_key};
+use super::{Codecs, Decodable};
 use crate::Message;
 use crate::worker::extension::{Decode, Rank, Route, Settings, matches_a_key};
 use crate::worker::{Failure, FailureKind, Handler, Raw, Router, Worker};
@@ -16,7 +16,7 @@ impl Worker {
     }
 }
 
-impl<T: DeserializeOwned> Decode for T {
+impl<T: Decodable> Decode for T {
     fn decode(message: &Message, settings: &Settings) -> Result<Self, Failure> {
         let decoded = settings.get().unwrap_or(&Codecs::new()).decode(message);
         decoded.map_err(|error| Failure::new(FailureKind::Undecodable, error))
@@ -30,7 +30,7 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// Any minor version is accepted, and so is an event that states no version. Another major
     /// version goes to a route of its own, or to [`other_version`](Self::other_version). Failing
     /// that, it is retried, in case a newer worker takes it, and then parked.
-    pub fn event<E: Event + DeserializeOwned + Send + 'static>(
+    pub fn event<E: Event + Decodable + Send + 'static>(
         mut self,
         exchange: &str,
         handler: impl Handler<E, S>,

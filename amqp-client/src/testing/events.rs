@@ -2,18 +2,16 @@
 
 use std::time::Duration;
 
-use serde::de::DeserializeOwned;
-
 use super::{NoMatch, TestBroker};
 use crate::Message;
-use crate::json::{Codecs, Event, Version};
+use crate::json::{Codecs, Decodable, Event, Version};
 
 impl TestBroker {
-    /// Waits for a published JSON event of this type and major version that matches, and returns
+    /// Waits for a published event of this type and major version that matches, and returns
     /// it. Earlier publishes count.
     ///
     /// Cancel-safe: it only watches.
-    pub async fn wait_for_event<E: Event + DeserializeOwned>(
+    pub async fn wait_for_event<E: Event + Decodable>(
         &self,
         limit: Duration,
         matches: impl Fn(&E) -> bool,

@@ -75,7 +75,7 @@ pub(super) enum Output {
 pub struct Raw;
 
 /// What a body can be decoded as: [`Raw`], or with the `json` feature any type that is
-/// `Deserialize`.
+/// `Deserialize`, or an `Encoded`.
 pub trait Payload: sealed::Decode + Send + 'static {}
 
 pub(super) mod sealed {

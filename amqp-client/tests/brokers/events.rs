@@ -30,7 +30,7 @@ macro_rules! events {
 
 events!(Created = "order.created" 1 2, Newer = "order.created" 1 9, Next = "order.created" 2 0, Wild = "order.#" 1 0);
 
-async fn exchange(broker: &Broker) -> (Publisher, EventPublisher, String) {
+pub async fn exchange(broker: &Broker) -> (Publisher, EventPublisher, String) {
     let (publisher, name) = (broker.publisher().await, broker.name("events"));
     publisher.declare_exchange(Exchange::topic(&name)).await.unwrap();
     (publisher.clone(), EventPublisher::new(publisher, &name, "shop"), name)

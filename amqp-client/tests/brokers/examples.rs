@@ -88,6 +88,7 @@ async fn the_short_examples_print_what_they_promise() {
         ("demo", "the consumer carried on"),
         ("work_queue", "all 6 jobs done"),
         ("topics", "errors got \"billing.error\""),
+        ("protobuf", "\"door\" sent [0, 255] in 10 bytes"),
         ("transactions", "received \"committed\""),
     ] {
         says(&run(name, &rabbitmq_url(), &[]).await.succeeded(), line);

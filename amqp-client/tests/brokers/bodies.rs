@@ -1,0 +1,145 @@
+//! Formats of a type's own, compression, and the labels that other stacks use.
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use amqp_client::compression::{Compression, decompress};
+use amqp_client::json::*;
+use amqp_client::worker::*;
+use amqp_client::*;
+
+use crate::support::broker::{Broker, put, take};
+use crate::support::says;
+use crate::worker::{header, parked, start};
+
+crate::on_both_brokers!(a_bomb_is_parked_as_it_came);
+
+const ALL: [Compression; 3] = [Compression::Gzip, Compression::Deflate, Compression::Zstd];
+
+struct BigEndian;
+
+impl Format<u32> for BigEndian {
+    const CONTENT_TYPE: &str = "application/x-u32";
+
+    fn encode(value: &u32) -> Result<Vec<u8>, BoxError> {
+        Ok(value.to_be_bytes().into())
+    }
+
+    fn decode(body: &[u8]) -> Result<u32, BoxError> {
+        Ok(u32::from_be_bytes(body.try_into()?))
+    }
+}
+
+type Number = Encoded<u32, BigEndian>;
+
+/// Runs a Python script on `input`, and returns what it prints.
+pub fn python(script: &str, input: &[u8]) -> Vec<u8> {
+    let python = std::env::var("AMQP_TEST_PYTHON")
+        .expect("AMQP_TEST_PYTHON is not set: run `cargo xtask test`");
+    let mut command = Command::new(python);
+    let mut child =
+        command.args(["-c", script]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(input).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success());
+    output.stdout
+}
+
+#[test]
+fn a_format_reads_its_own_label_and_none() {
+    let read = |label| Codecs::new().decode::<Number>(&Message::new(b"1234").content_type(label));
+    for label in ["", " ", "Application/X-U32; v=1", "application/octet-stream"] {
+        assert_eq!(*read(label).unwrap(), 0x3132_3334);
+    }
+    says(&read("application/json").unwrap_err(), "application/x-u32 was expected");
+}
+
+#[test]
+fn json_is_read_under_the_labels_of_other_stacks_and_never_written_so() {
+    for label in ["text/json", "Text/Plain; charset=UTF-8", "application/octet-stream"] {
+        assert_eq!(
+            Codecs::new().decode::<[u8; 1]>(&Message::new("[1]").content_type(label)).unwrap(),
+            [1]
+        );
+        says(&Codecs::new().writing(label).encode(&1).unwrap_err(), "no codec");
+    }
+    says(
+        &Codecs::new().decode::<u8>(&Message::new("1").content_type("text/csv")).unwrap_err(),
+        "no codec",
+    );
+}
+
+#[test]
+fn a_float_comes_back_to_its_last_bit() {
+    let floats: Vec<_> = (1..1000).map(|n| f64::from(n).sqrt() / 7.0).collect();
+    assert_eq!(
+        Codecs::new().decode::<Vec<f64>>(&Codecs::new().encode(&floats).unwrap()).unwrap(),
+        floats
+    );
+}
+
+#[test]
+fn a_body_may_reach_the_limit_and_not_pass_it() {
+    for compression in ALL {
+        let message = compression.compress(Message::new(vec![7; 100_000])).unwrap();
+        assert!(message.body().len() < 1000);
+        assert_eq!(decompress(&message, 100_000).unwrap(), vec![7; 100_000]);
+        assert_eq!(decompress(&message, 99_999).unwrap_err().kind(), ErrorKind::LimitExceeded);
+        says(&compression.compress(message).unwrap_err(), "already encoded");
+        let codecs = Codecs::new().compressing(compression).max_decompressed_size(3);
+        assert_eq!(codecs.decode::<u32>(&codecs.encode(&999).unwrap()).unwrap(), 999);
+        says(&codecs.encode(&1000).unwrap_err(), "max_decompressed_size");
+    }
+}
+
+#[test]
+fn a_body_that_is_cut_short_or_damaged_is_never_read_as_another() {
+    let plain: Vec<u8> = (0..2000u32).flat_map(|n| (n * n).to_be_bytes()).collect();
+    for compression in ALL {
+        let whole = compression.compress(Message::new(&plain)).unwrap();
+        for at in (0..whole.body().len()).rev().step_by(7) {
+            let cut = whole.clone().with_body(&whole.body()[..at]);
+            assert!(decompress(&cut, usize::MAX).is_err(), "{compression:?} cut at {at}");
+            let mut damaged = whole.body().to_vec();
+            damaged[at] ^= 0x10;
+            let damaged = whole.clone().with_body(damaged);
+            assert!(decompress(&damaged, 1 << 20).ok().is_none_or(|read| read == plain));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Python: run `cargo xtask test`"]
+fn python_and_we_read_each_others_compression() {
+    let filter = |expression: &str, input: &[u8]| {
+        let start =
+            "import sys, gzip, zlib; data = sys.stdin.buffer.read(); sys.stdout.buffer.write";
+        python(&format!("{start}({expression})"), input)
+    };
+    for (compression, module) in [(Compression::Gzip, "gzip"), (Compression::Deflate, "zlib")] {
+        let ours = compression.compress(Message::new("hello")).unwrap();
+        assert_eq!(filter(&format!("{module}.decompress(data)"), ours.body()), b"hello");
+    }
+    for (label, expression) in [
+        (" GZIP:UTF-8", "gzip.compress(data)"),
+        ("x-gzip", "gzip.compress(data[:2]) + gzip.compress(data[2:])"),
+        ("deflate, utf-8", "zlib.compress(data)"),
+        ("deflate", "zlib.compress(data)[2:-4]"),
+    ] {
+        let theirs = Message::new(filter(expression, b"hello")).content_encoding(label);
+        assert_eq!(*decompress(&theirs, 5).unwrap(), *b"hello", "{label}");
+    }
+}
+
+async fn a_bomb_is_parked_as_it_came(broker: Broker) {
+    let (name, publisher) = (broker.name("q"), broker.publisher().await);
+    let router = Router::new(()).fallback(async |_: Request<String>, ()| Ok(()));
+    let _worker = start(&broker, Subscription::new(Queue::classic(&name), router)).await;
+    // A hundred gigabytes, which could not be made in the time that the test has.
+    let piece = Compression::Zstd.compress(Message::new(vec![b' '; 10 << 20])).unwrap();
+    let bomb = piece.clone().with_body(piece.body().repeat(10_000));
+    put(&publisher, "", &name, bomb.clone()).await;
+    let found = take(&publisher, &parked(&name), 1).await.remove(0);
+    says(&header(&found, "x-worker-error"), "more than the limit of 16777216 bytes");
+    assert!(found.body() == bomb.body());
+}
