@@ -18,6 +18,8 @@ mod driver;
 mod handles;
 
 // The opt-in features use only what is exported below.
+#[cfg(feature = "avro")]
+pub mod avro;
 #[cfg(any(feature = "gzip", feature = "json", feature = "zstd"))]
 pub mod compression;
 #[cfg(any(feature = "json", feature = "worker"))]
@@ -72,6 +74,7 @@ mod manual {
 
     pages!(
         readme: "README.md",
+        bodies: "docs/bodies.md",
         configuration: "docs/configuration.md",
         events_and_calls: "docs/events-and-calls.md",
         messaging: "docs/messaging.md",

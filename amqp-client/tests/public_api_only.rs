@@ -4,6 +4,8 @@
 
 pub use amqp_client::*;
 
+#[path = "../src/avro/mod.rs"]
+pub mod avro;
 #[path = "../src/compression/mod.rs"]
 pub mod compression;
 #[path = "../src/context/mod.rs"]

@@ -1,6 +1,6 @@
 //! System packages that the tests need.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, io};
 
@@ -29,6 +29,15 @@ pub fn install(what: &str, package: &str, elsewhere: &str) -> Result<()> {
     eprintln!("{what} is not installed: installing Debian's {package}, since this runs as root");
     update();
     apt(&["install", "--yes", "--no-install-recommends", package])
+}
+
+/// Makes sure that a program is on the path, by installing its Debian package if need be.
+pub fn command(name: &str, package: &str) -> Result<()> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    if env::split_paths(&path).any(|folder| folder.join(name).is_file()) {
+        return Ok(());
+    }
+    install(name, package, "your system's package manager")
 }
 
 /// The mirror of Debian's archive that apt is set up for.
@@ -79,4 +88,24 @@ pub fn python_with_pika() -> Result<&'static str> {
     }
     install("pika", "python3-pika", "python3 -m pip install pika")?;
     Ok("/usr/bin/python3")
+}
+
+/// A folder for `PYTHONPATH` with fastavro, the other Avro library in the tests. Debian 12 has no
+/// package of it, so it comes from pip, into `target`.
+pub fn fastavro(python: &str) -> Result<PathBuf> {
+    let folder = crate::process::root().join("target/python");
+    let works = |arguments: &[&str]| {
+        let output = Command::new(python).args(arguments).env("PYTHONPATH", &folder).output();
+        output.is_ok_and(|output| output.status.success())
+    };
+    if works(&["-c", "import fastavro"]) {
+        return Ok(folder);
+    }
+    if !works(&["-m", "pip", "--version"]) {
+        install("pip", "python3-pip", "python3 -m ensurepip")?;
+    }
+    eprintln!("installing fastavro with pip, in {}", folder.display());
+    let pip = ["-m", "pip", "install", "--quiet", "--upgrade", "fastavro>=1.9,<2", "--target"];
+    run(Command::new(python).args(pip).arg(&folder).stdin(Stdio::null()))?;
+    Ok(folder)
 }

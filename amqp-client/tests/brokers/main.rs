@@ -1,5 +1,6 @@
 //! Behaviour that a user sees, on the test kit and on a real RabbitMQ.
 
+mod avro;
 mod bodies;
 mod certificates;
 mod consumer_timeouts;

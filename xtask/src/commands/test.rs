@@ -2,7 +2,6 @@
 
 use std::env;
 use std::path::Path;
-use std::process::Command;
 
 use anyhow::Result;
 use xtask::packages;
@@ -16,11 +15,13 @@ const DEBIAN_SPECS: &str = "/usr/share/amqp/specs";
 pub fn run(filter: Option<&str>, series: Option<Series>) -> Result<()> {
     let installation = broker::installation(series)?;
     let mut tests = cargo("test --workspace --all-features --no-fail-fast -- --include-ignored");
-    tests.args(filter).env("AMQP_TEST_PYTHON", packages::python_with_pika()?);
+    let python = packages::python_with_pika()?;
+    tests
+        .args(filter)
+        .env("AMQP_TEST_PYTHON", python)
+        .env("PYTHONPATH", packages::fastavro(python)?);
 
-    if Command::new("openssl").arg("version").output().is_err() {
-        packages::install("OpenSSL's command", "openssl", "your system's package manager")?;
-    }
+    packages::command("openssl", "openssl")?;
 
     // Others' specs are not ours to ship, so these tests run only where there is a copy.
     if env::var_os("AMQP_PUBLISHED_SPECS").is_none() {

@@ -1,0 +1,100 @@
+//! Bodies in Avro, which carry their schema. Needs the `avro` feature.
+//!
+//! ```
+//! use amqp_client::avro::{Avro, Schema};
+//! use amqp_client::json::Codecs;
+//!
+//! #[derive(serde::Serialize, serde::Deserialize)]
+//! struct Order {
+//!     id: i64,
+//! }
+//!
+//! impl Schema for Order {
+//!     const SCHEMA: &str =
+//!         r#"{"type": "record", "name": "Order", "fields": [{"name": "id", "type": "long"}]}"#;
+//! }
+//!
+//! let message = Codecs::new().encode(&Avro::new(Order { id: 7 }))?;
+//! assert_eq!(Codecs::new().decode::<Avro<Order>>(&message)?.id, 7);
+//! # Ok::<(), amqp_client::json::CodecError>(())
+//! ```
+
+mod bounds;
+mod container;
+mod defaults;
+mod resolve;
+mod schemas;
+mod wire;
+
+use apache_avro::reader::datum::GenericDatumReader;
+use apache_avro::writer::datum::GenericDatumWriter;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::BoxError;
+use crate::json::{Encoded, Format};
+
+/// A serde type that has an Avro schema. Each struct must have the name of its record, if need be by
+/// `#[serde(rename)]`.
+pub trait Schema {
+    /// The schema as JSON, as `include_str!("order.avsc")` gives it.
+    const SCHEMA: &'static str;
+}
+
+/// A value that travels as Avro.
+pub type Avro<T> = Encoded<T, Container>;
+
+/// The format of [`Avro`]: an object container file that holds one value.
+///
+/// A value is checked against its schema as it is written. It is read by Avro's rules for
+/// resolving the writer's schema to the reader's, so either may be the newer.
+#[derive(Debug)]
+pub enum Container {}
+
+impl<T: Schema + Serialize + DeserializeOwned> Format<T> for Container {
+    const CONTENT_TYPE: &'static str = "application/avro";
+
+    fn encode(value: &T) -> Result<Vec<u8>, BoxError> {
+        let schema = schemas::own(T::SCHEMA)?;
+        let datum = in_either_form(|is_text| {
+            GenericDatumWriter::builder(&schema)
+                .human_readable(is_text)
+                .build()?
+                .write_ser_to_vec(value)
+        })?;
+        // What no reader would take is not sent.
+        read::<T>(&schema, &datum)
+            .map_err(|cause| format!("it could not be read back: {cause}"))?;
+        Ok(container::write(schemas::trimmed(T::SCHEMA), &datum))
+    }
+
+    fn decode(body: &[u8]) -> Result<T, BoxError> {
+        let ((carried, datum), reader) = (container::read(body)?, schemas::own(T::SCHEMA)?);
+        if carried == schemas::trimmed(T::SCHEMA).as_bytes() {
+            return read(&reader, &datum);
+        }
+        let writer = schemas::foreign(carried)?;
+        bounds::check(&writer, &datum)?;
+        read(&reader, &resolve::resolve(&datum, &writer, &reader)?)
+    }
+
+    /// Its first bytes tell, and stacks disagree on its media type.
+    fn reads(_: &str) -> bool {
+        true
+    }
+}
+
+fn read<T: DeserializeOwned>(schema: &apache_avro::Schema, datum: &[u8]) -> Result<T, BoxError> {
+    bounds::check(schema, datum)?;
+    in_either_form(|is_text| {
+        GenericDatumReader::builder(schema)
+            .human_readable(is_text)
+            .build()?
+            .read_deser(&mut &*datum)
+    })
+}
+
+/// A type such as `Uuid` has a binary and a text form, and the schema says which is meant.
+fn in_either_form<T>(attempt: impl Fn(bool) -> apache_avro::AvroResult<T>) -> Result<T, BoxError> {
+    attempt(false).or_else(|first| attempt(true).map_err(|_| first.into()))
+}
