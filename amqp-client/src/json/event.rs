@@ -1,10 +1,8 @@
 use std::fmt;
-use std::time::SystemTime;
 
-use super::{CodecError, Codecs, Encodable};
-use crate::{Error, FieldValue, Message, Publisher, context};
+use crate::{FieldValue, Message};
 
-const VERSION_HEADER: &str = "x-event-version";
+pub(super) const VERSION_HEADER: &str = "x-event-version";
 
 /// A type that is published as an event.
 ///
@@ -75,74 +73,5 @@ pub(super) fn has_version_of<E: Event>(headers: Option<&crate::FieldTable<'_>>) 
 }
 
 pub(super) fn routing_key(name: &str) -> String {
-    name.replace('%', "%25").replace('*', "%2A").replace('#', "%23")
+    crate::percent::encode(name, |byte| b"%*#".contains(&byte))
 }
-
-/// Publishes events to one exchange. Clones share the channel.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct EventPublisher {
-    publisher: Publisher,
-    exchange: String,
-    app_id: String,
-    codecs: Codecs,
-}
-
-/// Why an event was not published.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum EventError {
-    /// It could not be encoded, and nothing was sent.
-    Codec(CodecError),
-    /// It was not sent, or not confirmed.
-    Publish(Error),
-}
-
-impl EventPublisher {
-    /// Publishes to `exchange`, which must exist, in the name of the application `app_id`.
-    pub fn new(publisher: Publisher, exchange: &str, app_id: &str) -> Self {
-        Self {
-            publisher,
-            exchange: exchange.to_owned(),
-            app_id: app_id.to_owned(),
-            codecs: Codecs::new(),
-        }
-    }
-
-    /// Sets the body format. The default is JSON.
-    pub fn codecs(mut self, codecs: Codecs) -> Self {
-        self.codecs = codecs;
-        self
-    }
-
-    /// Publishes a persistent event, and waits for its confirm. An event that nobody subscribes to
-    /// is no error.
-    ///
-    /// It carries its type, version, a fresh message id, the time, the app id and the current
-    /// [correlation id](crate::context).
-    ///
-    /// Cancel-safe: the event is sent whole or not at all.
-    pub async fn publish<E: Event + Encodable>(&self, event: &E) -> Result<(), EventError> {
-        let message = (self.codecs.encode(event).map_err(EventError::Codec)?)
-            .persistent()
-            .message_type(E::NAME)
-            .message_id(uuid::Uuid::new_v4().to_string())
-            .timestamp(SystemTime::now())
-            .app_id(&self.app_id)
-            .header(VERSION_HEADER, E::VERSION.to_string());
-        context::publish(&self.publisher, &self.exchange, &routing_key(E::NAME), message)
-            .await
-            .map_err(EventError::Publish)
-    }
-}
-
-impl fmt::Display for EventError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Codec(error) => error.fmt(f),
-            Self::Publish(error) => error.fmt(f),
-        }
-    }
-}
-
-impl std::error::Error for EventError {}

@@ -4,10 +4,12 @@ pub(crate) mod body;
 mod codec;
 mod event;
 mod format;
+mod publisher;
 #[cfg(feature = "worker")]
 mod routes;
 
 pub use body::{Decodable, Encodable};
 pub use codec::{Codec, CodecError, Codecs};
-pub use event::{Event, EventError, EventPublisher, Version};
+pub use event::{Event, Version};
 pub use format::{Encoded, Format};
+pub use publisher::{BatchError, EventError, EventPublisher, Outgoing};

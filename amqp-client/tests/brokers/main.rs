@@ -11,6 +11,7 @@ mod differential;
 mod events;
 mod examples;
 mod kit;
+mod outgoing_events;
 mod own_node;
 mod pika;
 mod prefetch;
