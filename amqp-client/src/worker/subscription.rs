@@ -197,6 +197,9 @@ impl Subscription {
             _ if *guarantee == Guarantee::AtMostOnce && (*is_endless || self.breaker.is_some()) => {
                 "is at-most-once, and retrying for ever or a circuit breaker needs retries"
             }
+            _ if self.plan.has_two_senders => {
+                "has `only_from` twice on a route: add a route for each application"
+            }
             _ if *is_endless && !retries => "is to retry for ever, and has no retries",
             _ if self.breaker.is_some() && !retries => "has a circuit breaker, which needs retries",
             Some(batching) if batching.size > self.effective_prefetch() => {

@@ -2,16 +2,17 @@ use amqp_client::json::*;
 use amqp_client::worker::*;
 use amqp_client::*;
 use serde::{Deserialize, Serialize};
-use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tokio::sync::mpsc::unbounded_channel;
 
 use crate::support::broker::{Broker, drain, put, take};
 use crate::support::says;
-use crate::worker::{header, parked, start};
+use crate::worker::{Seen, header, kit, next_of, note, parked, start, status_when};
 
 crate::on_both_brokers!(
     an_event_is_plain_amqp,
     versions_and_names_pick_the_handler,
-    the_correlation_id_is_carried_on
+    the_correlation_id_is_carried_on,
+    a_route_takes_or_skips_an_applications_events,
 );
 
 macro_rules! events {
@@ -55,7 +56,6 @@ async fn an_event_is_plain_amqp(broker: Broker) {
 }
 
 async fn versions_and_names_pick_the_handler(broker: Broker) {
-    type Seen = UnboundedSender<String>;
     let ((publisher, events, name), (sender, mut seen)) =
         (exchange(&broker).await, unbounded_channel());
     let created = |request: Request<Created>, seen: Seen| async move {
@@ -144,6 +144,32 @@ async fn the_correlation_id_is_carried_on(broker: Broker) {
     }
 }
 
+async fn a_route_takes_or_skips_an_applications_events(broker: Broker) {
+    let ((publisher, _, name), (sender, mut seen)) = (exchange(&broker).await, unbounded_channel());
+    let route = |label: &'static str| {
+        move |event: Request<Created>, seen: Seen| async move {
+            Ok(seen.send(format!("{label} {}", event.payload.id))?)
+        }
+    };
+    let router = Router::new(sender)
+        .event(&name, route("shop's"))
+        .only_from("shop")
+        .event(&name, route("others'"))
+        .except_from("me")
+        .except_from("old me")
+        .fallback(note);
+    let worker = start(&broker, Subscription::new(Queue::classic(&broker.name("q")), router)).await;
+    for (id, app) in (0..).zip(["me", "old me", "shop", "bank"]) {
+        let events = EventPublisher::new(publisher.clone(), &name, app);
+        if app == "me" {
+            events.publish(&Next { id }).await.unwrap();
+        }
+        events.publish(&Created { id }).await.unwrap();
+    }
+    assert_eq!([next_of(&mut seen).await, next_of(&mut seen).await], ["shop's 2", "others' 3"]);
+    assert_eq!(status_when(&worker, |it| it.handled == 5).await.failed, 0);
+}
+
 struct Reversed;
 
 impl Codec for Reversed {
@@ -183,4 +209,31 @@ fn bodies_are_read_by_content_type_as_people_write_it() {
     ] {
         says(&Codecs::new().decode::<[u8; 2]>(&message).unwrap_err(), cause);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_from_drops_nothing_that_another_route_waits_for() {
+    let ((broker, _kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let (publisher, events, name) = exchange(&broker).await;
+    let (old, new) = (async |_: Request<Created>, _| Ok(()), async |_: Request<Next>, _| Ok(()));
+    let router = Router::new(sender.clone())
+        .event(&name, old)
+        .only_from("shop")
+        .event(&name, new)
+        .only_from("bank");
+    let _worker =
+        start(&broker, Subscription::new(Queue::classic("q"), router.topic(&name, "#", note)))
+            .await;
+    events.publish(&Next { id: 1 }).await.unwrap();
+    assert_eq!(
+        header(&take(&publisher, "q.parked", 1).await[0], "x-worker-reason"),
+        "unsupported-version"
+    );
+    EventPublisher::new(publisher, &name, "other").publish(&Next { id: 2 }).await.unwrap();
+    assert_eq!(next_of(&mut seen).await, r#"{"id":2}"#);
+
+    let twice = Router::new(sender).event(&name, old).only_from("shop").only_from("bank");
+    let worker = Worker::new(&broker.connect().await)
+        .subscribe(Subscription::new(Queue::classic("q"), twice));
+    says(&worker.start().await.unwrap_err(), "`only_from` twice");
 }

@@ -1,12 +1,13 @@
 use std::any::TypeId;
 use std::fmt;
+use std::sync::Arc;
 
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::batch::Batching;
 use super::layers::{Layers, Next};
-use super::routes::{Dispatcher, Exchanges, Rank, Route, matches_a_key};
+use super::routes::{Dispatcher, Exchanges, Rank, Route, Skip, matches_a_key};
 use crate::worker::handler::{Handler, endpoint};
 use crate::worker::request::{Payload, Request, Response};
 use crate::{Binding, BoxError, Message};
@@ -31,6 +32,8 @@ pub(crate) struct Plan {
     /// Each with its exchange.
     pub bindings: Vec<(String, Binding)>,
     pub(in crate::worker) batching: Option<Batching>,
+    /// A route is `only_from` twice, and so would skip everything.
+    pub(in crate::worker) has_two_senders: bool,
 }
 
 impl<S: Clone + Send + Sync + 'static> Router<S> {
@@ -103,7 +106,8 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// Adds another router's routes and bindings. They keep its state, and its layers wrap them
     /// alone.
     pub fn merge<Other>(mut self, other: Router<Other>) -> Self {
-        let Plan { routes, layers, bindings, batching, .. } = other.plan;
+        let Plan { routes, layers, bindings, batching, has_two_senders, .. } = other.plan;
+        self.plan.has_two_senders |= has_two_senders;
         self.plan.add(routes);
         self.plan.wrap_last_added(layers);
         self.plan.bindings.extend(bindings);
@@ -142,6 +146,30 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         self
     }
 
+    /// Has the route that was added last take only the messages with this `app_id`.
+    ///
+    /// Those of other applications go to any other route that matches, but not to the fallback. If
+    /// there is none they are **acked with no handler**, but a call gets 404 and a routed send is
+    /// parked. A route for another major version of the event matches too, and parks it. For two
+    /// applications, add the route twice.
+    ///
+    /// Any publisher can claim any `app_id`, so this is no access control. An `RpcClient` sets none.
+    pub fn only_from(mut self, app_id: &str) -> Self {
+        let app_id = app_id.to_owned();
+        let mut last = self.plan.routes[self.plan.last_added..].iter();
+        self.plan.has_two_senders |= last.any(|route| route.skip == Some(Skip::Last));
+        self.plan.narrow_last_added(Skip::Last, move |message| is_from(message, &app_id));
+        self
+    }
+
+    /// Has the route that was added last skip the messages with this `app_id`, such as its own
+    /// application's. They are **acked with no handler**, unless the same route is there again for them.
+    pub fn except_from(mut self, app_id: &str) -> Self {
+        let app_id = app_id.to_owned();
+        self.plan.narrow_last_added(Skip::AtOnce, move |message| !is_from(message, &app_id));
+        self
+    }
+
     pub(crate) fn route<T: Payload>(
         &self,
         rank: Rank,
@@ -150,10 +178,11 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     ) -> Route {
         Route {
             rank,
-            matches: Box::new(move |message, _| matches(message)),
+            matches: Arc::new(move |message, _| matches(message)),
             endpoint: endpoint(handler, self.state.clone()),
             payload: Some(TypeId::of::<T>()),
             responder: None,
+            skip: None,
         }
     }
 }
@@ -165,9 +194,20 @@ impl Plan {
         self.routes.extend(routes);
     }
 
+    fn narrow_last_added(
+        &mut self,
+        skip: Skip,
+        wanted: impl Fn(&Message) -> bool + Clone + Send + Sync + 'static,
+    ) {
+        let last = self.routes[self.last_added..].iter_mut();
+        let skips: Vec<_> = last.filter_map(|route| route.narrow(skip, wanted.clone())).collect();
+        self.routes.extend(skips);
+    }
+
     fn wrap_last_added(&mut self, layers: Layers) {
         let Some(stack) = layers.into_stack() else { return };
-        for route in &mut self.routes[self.last_added..] {
+        for route in self.routes[self.last_added..].iter_mut().filter(|route| route.skip.is_none())
+        {
             route.endpoint = stack.around(route.endpoint.clone());
         }
     }
@@ -180,6 +220,10 @@ impl Plan {
         exchanges.bound.extend(self.bindings.into_iter().map(|(exchange, _)| exchange));
         Dispatcher::new(self.routes, exchanges, self.layers.into_stack())
     }
+}
+
+fn is_from(message: &Message, app_id: &str) -> bool {
+    message.properties().app_id.is_some_and(|found| found == app_id)
 }
 
 impl<S> fmt::Debug for Router<S> {

@@ -58,7 +58,7 @@ pub(crate) struct Patience {
     pub used: Option<Duration>,
 }
 
-type Matcher = Box<dyn Fn(&Message, &Exchanges) -> bool + Send + Sync>;
+type Matcher = Arc<dyn Fn(&Message, &Exchanges) -> bool + Send + Sync>;
 
 pub(crate) struct Route {
     pub rank: Rank,
@@ -66,6 +66,17 @@ pub(crate) struct Route {
     pub endpoint: Endpoint,
     pub payload: Option<TypeId>,
     pub responder: Option<&'static dyn Responder>,
+    /// It acks what another route has declined.
+    pub skip: Option<Skip>,
+}
+
+/// When a route's declined messages are acked.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Skip {
+    /// Unless a route of its rank takes them. The user has named their application.
+    AtOnce,
+    /// Unless any route but the fallback does, since they may be what another one waits for.
+    Last,
 }
 
 /// What is known of the exchanges that feed a queue.
@@ -86,8 +97,8 @@ impl Route {
         failure: fn(&Message) -> Failure,
     ) -> Self {
         let endpoint: Endpoint = Arc::new(move |request| failing(failure(&request)));
-        let matches = Box::new(move |message: &Message, _: &Exchanges| matches(message));
-        Self { rank, matches, endpoint, payload: None, responder: None }
+        let matches = Arc::new(move |message: &Message, _: &Exchanges| matches(message));
+        Self { rank, matches, endpoint, payload: None, responder: None, skip: None }
     }
 
     /// Another way to the same handler.
@@ -96,7 +107,29 @@ impl Route {
         rank: Rank,
         matches: impl Fn(&Message, &Exchanges) -> bool + Send + Sync + 'static,
     ) -> Self {
-        Self { rank, matches: Box::new(matches), endpoint: self.endpoint.clone(), ..*self }
+        Self { rank, matches: Arc::new(matches), endpoint: self.endpoint.clone(), ..*self }
+    }
+
+    /// Narrows it to the messages that are `wanted`, and returns the route that skips the others. A
+    /// call is not skipped, since its caller has to hear that no route takes it.
+    pub(super) fn narrow(
+        &mut self,
+        skip: Skip,
+        wanted: impl Fn(&Message) -> bool + Clone + Send + Sync + 'static,
+    ) -> Option<Self> {
+        let (before, again, is_wanted) =
+            (self.matches.clone(), self.matches.clone(), wanted.clone());
+        if self.skip.is_some() || (self.responder.is_some() && self.payload.is_none()) {
+            return None;
+        }
+        self.matches = Arc::new(move |message, known| before(message, known) && is_wanted(message));
+        self.responder.is_none().then(|| Self {
+            matches: Arc::new(move |message, known| again(message, known) && !wanted(message)),
+            endpoint: Arc::new(|_| Box::pin(ready(Ok(Response(None))))),
+            payload: None,
+            skip: Some(skip),
+            ..*self
+        })
     }
 }
 
@@ -130,7 +163,10 @@ pub(in crate::worker) struct Dispatcher {
 
 impl Dispatcher {
     pub(super) fn new(mut routes: Vec<Route>, exchanges: Exchanges, stack: Option<Stack>) -> Self {
-        routes.sort_by_key(|route| route.rank);
+        routes.sort_by_key(|route| match route.skip {
+            Some(Skip::Last) => (route.rank.max(Rank::Indirect), route.skip),
+            skip => (route.rank, skip),
+        });
         let has_calls = routes.iter().any(|r| r.responder.is_some() && r.rank != Rank::UnknownCall);
         let table = Arc::new(Table { routes, exchanges });
         let inner = table.clone();
