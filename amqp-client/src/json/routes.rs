@@ -1,17 +1,32 @@
 //! What a worker gets from this feature: typed bodies, and routes by event type.
 
-use serde::de::DeserializeOwned;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use super::event::{Event, Version, has_version_of, routing_key};
 use super::{Codecs, Decodable};
 use crate::Message;
 use crate::worker::extension::{Decode, Rank, Route, Settings, matches_a_key};
-use crate::worker::{Failure, FailureKind, Handler, Raw, Router, Worker};
+use crate::worker::{Failure, FailureKind, Handler, Raw, Request, Router, Worker};
+
+type Hook = Box<dyn Fn(&Message, Version) + Send + Sync>;
+
+struct NewerVersionHook(Hook);
 
 impl Worker {
     /// Sets the body formats. The default is JSON.
     pub fn codecs(mut self, codecs: Codecs) -> Self {
         self.settings.insert(codecs);
+        self
+    }
+
+    /// Calls `hook` before a handler's first attempt at an event whose minor version is above its
+    /// own. The hook gets the event and the handler's version, and should not block.
+    pub fn on_newer_version(
+        mut self,
+        hook: impl Fn(&Message, Version) + Send + Sync + 'static,
+    ) -> Self {
+        self.settings.insert(NewerVersionHook(Box::new(hook)));
         self
     }
 }
@@ -43,6 +58,12 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
                 && has_version_of::<E>(properties.headers.as_ref())
         };
         let exact = self.route(Rank::Exact, handler, move |it| it.exchange() == *first && fits(it));
+        let endpoint = exact.endpoint.clone();
+        let endpoint = Arc::new(move |request: Request| {
+            tell_of_newer_version(&request, E::VERSION);
+            endpoint(request)
+        });
+        let exact = Route { endpoint, ..exact };
         let others = [
             exact.also(Rank::Elsewhere, move |message, _| fits(message)),
             exact.also(Rank::Untyped, move |message, _| {
@@ -73,4 +94,14 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
 
 fn is_named<E: Event>(message: &Message) -> bool {
     message.properties().r#type.is_some_and(|found| found == E::NAME)
+}
+
+fn tell_of_newer_version(request: &Request, known: Version) {
+    if let Some(NewerVersionHook(hook)) = request.parts.scope.settings.get()
+        && request.attempt() == 1
+        && Version::of(request).is_some_and(|found| found > known)
+    {
+        // A panic would otherwise count against a healthy event.
+        let _ = catch_unwind(AssertUnwindSafe(|| hook(request, known)));
+    }
 }

@@ -13,6 +13,7 @@ crate::on_both_brokers!(
     versions_and_names_pick_the_handler,
     the_correlation_id_is_carried_on,
     a_route_takes_or_skips_an_applications_events,
+    a_hook_hears_of_a_newer_minor_version
 );
 
 macro_rules! events {
@@ -168,6 +169,24 @@ async fn a_route_takes_or_skips_an_applications_events(broker: Broker) {
     }
     assert_eq!([next_of(&mut seen).await, next_of(&mut seen).await], ["shop's 2", "others' 3"]);
     assert_eq!(status_when(&worker, |it| it.handled == 5).await.failed, 0);
+}
+
+async fn a_hook_hears_of_a_newer_minor_version(broker: Broker) {
+    let ((_, events, name), (sender, mut seen)) = (exchange(&broker).await, unbounded_channel());
+    let handle =
+        async |event: Request<Created>, seen: Seen| Ok(seen.send(event.payload.id.to_string())?);
+    let router = Router::new(sender.clone()).event(&name, handle);
+    let worker = Worker::new(&broker.connect().await).on_newer_version(move |event, known| {
+        sender.send(format!("{} is above {known}", Version::of(event).unwrap())).unwrap();
+        panic!("this harms no event");
+    });
+    let subscription = Subscription::new(Queue::classic(&broker.name("q")), router);
+    let _worker = worker.subscribe(subscription).start().await.unwrap();
+    events.publish(&Created { id: 1 }).await.unwrap();
+    events.publish(&Newer { id: 2 }).await.unwrap();
+    for expected in ["1", "1.9 is above 1.2", "2"] {
+        assert_eq!(next_of(&mut seen).await, expected);
+    }
 }
 
 struct Reversed;
