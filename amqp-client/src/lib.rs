@@ -22,13 +22,15 @@ mod handles;
 pub mod avro;
 #[cfg(any(feature = "gzip", feature = "json", feature = "zstd"))]
 pub mod compression;
-#[cfg(any(feature = "json", feature = "worker"))]
+#[cfg(any(feature = "delay", feature = "json", feature = "worker"))]
 pub mod context;
+#[cfg(feature = "delay")]
+pub mod delay;
 #[cfg(feature = "json")]
 pub mod json;
 #[cfg(feature = "otel")]
 pub mod otel;
-#[cfg(any(feature = "json", feature = "otel"))]
+#[cfg(any(feature = "delay", feature = "json", feature = "otel"))]
 mod percent;
 #[cfg(feature = "rpc")]
 pub mod rpc;

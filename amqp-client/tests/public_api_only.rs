@@ -10,6 +10,8 @@ pub mod avro;
 pub mod compression;
 #[path = "../src/context/mod.rs"]
 pub mod context;
+#[path = "../src/delay/mod.rs"]
+pub mod delay;
 #[path = "../src/json/mod.rs"]
 pub mod json;
 #[path = "../src/otel/mod.rs"]

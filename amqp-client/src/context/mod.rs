@@ -1,4 +1,4 @@
-//! The correlation id of the work in progress. Needs the `worker` or the `json` feature.
+//! The correlation id of the work in progress. Needs the `worker`, `json` or `delay` feature.
 //!
 //! A worker runs each handler in the [`scope`] of its message's id. Events, calls and
 //! `Request::publish` pick it up by themselves; use [`propagate`] with a publisher of your own.
@@ -46,7 +46,7 @@ pub fn propagate(message: Message) -> Message {
 }
 
 /// Publishes as part of the current work, and waits for the confirm.
-#[cfg(feature = "worker")]
+#[cfg(any(feature = "delay", feature = "worker"))]
 pub(crate) async fn publish(
     publisher: &Publisher,
     exchange: &str,

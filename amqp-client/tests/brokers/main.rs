@@ -6,6 +6,7 @@ mod certificates;
 mod consumer_timeouts;
 mod consuming;
 mod counters;
+mod delay;
 mod delivery_limits;
 mod differential;
 mod events;
