@@ -20,7 +20,8 @@ use tracing_subscriber::prelude::*;
 on_both_brokers!(
     one_trace_runs_from_publisher_to_handler_to_reply,
     a_failure_marks_the_process_span,
-    spans_follow_the_conventions_and_carry_baggage
+    spans_follow_the_conventions_and_carry_baggage,
+    a_failed_publish_or_call_names_its_cause
 );
 
 static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
@@ -173,4 +174,31 @@ async fn spans_follow_the_conventions_and_carry_baggage(broker: Broker) {
         let server = ["server.address", "server.port"].map(|key| attribute(&span, key));
         assert_eq!(server.join(":"), host.to_string());
     }
+}
+
+async fn a_failed_publish_or_call_names_its_cause(broker: Broker) {
+    LazyLock::force(&SPANS);
+    let (connection, missing) = (broker.connect().await, broker.name("missing"));
+    let client = RpcClient::new(&connection, &missing).await.unwrap();
+    client.call(Call::new("GET it")).await.unwrap_err();
+    let request = Request::new(Raw, "").with_publisher(connection.publisher().await.unwrap());
+    request.publish(&missing, "k", "").await.unwrap_err();
+    assert_eq!(attribute(&span_named(&format!("call {missing}")), "error.type"), "NoResponder");
+    assert_eq!(attribute(&span_named(&format!("publish {missing}:k")), "error.type"), "NOT_FOUND");
+}
+
+#[tokio::test]
+async fn frames_are_logged_without_passwords_or_bodies() {
+    LazyLock::force(&SPANS);
+    let broker = testing::TestBroker::new();
+    let config = broker.config().credentials("me", "hunter2");
+    let publisher = Connection::connect(config).await.unwrap().publisher().await.unwrap();
+    publisher.declare_queue(Queue::classic("logged")).await.unwrap();
+    put(&publisher, "", "logged", Message::new("hunter2".repeat(3000))).await;
+
+    let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
+    let traced = |line: &str| log.contains(&format!(" amqp_client::frames: {line}"));
+    assert!(traced("sent ch0 connection.start-ok") && traced("sent ch1 body, 21000 bytes"));
+    assert!(traced(r#"received ch1 queue.declare-ok queue="logged""#));
+    assert!(!log.contains("hunter2"));
 }

@@ -3,12 +3,10 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 use super::wire::{self, StatusCode};
 use crate::Message;
-use crate::json::{CodecError, Codecs};
+use crate::json::body::sealed::Write;
+use crate::json::{CodecError, Codecs, Decodable, Encodable};
 
 /// A request to make with [`RpcClient::call`](super::RpcClient::call).
 #[derive(Clone)]
@@ -17,15 +15,16 @@ pub struct Call {
     route: Option<(String, String)>,
     message: Message,
     body: Option<Body>,
+    pub(super) key: Option<String>,
     pub(super) timeout: Option<Duration>,
 }
 
-/// Only the client knows the format. A value holds neither an `f32` nor a `u128` as it is, so JSON
-/// is written at once.
+/// Only the client knows the codecs. A value holds neither an `f32` nor a `u128` as it is, so the
+/// body is also written at once, as JSON or in its own format.
 #[derive(Clone)]
 struct Body {
-    json: Result<Message, CodecError>,
-    value: Result<serde_json::Value, String>,
+    written: Result<Message, CodecError>,
+    value: Option<Result<serde_json::Value, String>>,
 }
 
 impl Call {
@@ -40,7 +39,7 @@ impl Call {
 
     /// A call with no route, for any server that answers to `reply_to` with the `correlation_id`.
     pub fn plain(message: impl Into<Message>) -> Self {
-        Self { route: None, message: message.into(), body: None, timeout: None }
+        Self { route: None, message: message.into(), body: None, key: None, timeout: None }
     }
 
     /// Fills in `{name}` in the path. A value never picks the route: `all` for `orders/{id}` does
@@ -53,10 +52,33 @@ impl Call {
         self
     }
 
+    /// Adds a query parameter, for the handler's [`query`](crate::worker::Request::query). It plays
+    /// no part in picking the route, and a handler that does not ask for it ignores it.
+    pub fn query(self, name: &str, value: impl Display) -> Self {
+        let headers = self.message.headers();
+        let query = wire::with_pair(
+            headers.get_str(wire::QUERY).unwrap_or_default(),
+            name,
+            &value.to_string(),
+        );
+        self.header(wire::QUERY, query)
+    }
+
+    /// Sets the routing key, for a client that calls [through an exchange](super::RpcClient::via_exchange).
+    /// For any other client it names another queue.
+    pub fn routing_key(mut self, key: &str) -> Self {
+        self.key = Some(key.to_owned());
+        self
+    }
+
     /// Sets a typed body.
-    pub fn body(mut self, body: &(impl Serialize + ?Sized)) -> Self {
-        let value = serde_json::to_value(body).map_err(|error| error.to_string());
-        self.body = Some(Body { json: Codecs::new().encode(body), value });
+    pub fn body(mut self, body: &(impl Encodable + ?Sized)) -> Self {
+        let value = Write::to_value(body).map(|value| value.map_err(|error| error.to_string()));
+        let written = Write::write(body, &Codecs::new());
+        self.message = self
+            .message
+            .with_body(written.as_ref().map(|it| it.body().clone()).unwrap_or_default());
+        self.body = Some(Body { written, value });
         self
     }
 
@@ -72,17 +94,45 @@ impl Call {
         self
     }
 
+    /// The verb, in upper case, unless the call is [plain](Self::plain).
+    pub fn verb(&self) -> Option<&str> {
+        self.route.as_ref().map(|(verb, _)| verb.as_str())
+    }
+
+    /// The path, with the parameters that have been filled in, unless the call is plain.
+    pub fn path(&self) -> Option<&str> {
+        self.route.as_ref().map(|(_, path)| path.as_str())
+    }
+
+    /// The [routing key](Self::routing_key), if one was set.
+    pub fn key(&self) -> Option<&str> {
+        self.key.as_deref()
+    }
+
+    /// The [timeout](Self::timeout), if one was set.
+    pub fn time_limit(&self) -> Option<Duration> {
+        self.timeout
+    }
+
+    /// The headers, the query among them, and the body. A serde body is JSON here, whatever the
+    /// client's codecs make of it.
+    pub fn message(&self) -> &Message {
+        &self.message
+    }
+
     pub(super) fn into_message(self, codecs: &Codecs) -> Result<Message, String> {
         let mut message = self.message;
         if let Some(body) = self.body {
-            let encoded = match codecs.own_json_type() {
-                Some(content_type) => body.json.map(|json| json.content_type(content_type)),
-                None => codecs.encode(&body.value?),
+            let encoded = match (body.value, codecs.own_json_type()) {
+                (None, _) => body.written,
+                (Some(_), Some(name)) => body.written.map(|json| json.content_type(name)),
+                (Some(value), None) => Write::write(&value?, codecs),
             };
             let encoded = encoded.map_err(|error| error.to_string())?;
             message = message
                 .with_body(encoded.body().clone())
                 .content_type(encoded.properties().content_type.unwrap_or_default());
+            message = codecs.compress(message).map_err(|error| error.to_string())?;
         }
         match self.route {
             Some((_, path)) if path.contains('{') => {
@@ -101,7 +151,7 @@ impl fmt::Debug for Call {
     }
 }
 
-/// A successful answer. It dereferences to its [`Message`].
+/// An answer. It dereferences to its [`Message`].
 #[derive(Clone, Debug)]
 pub struct Reply {
     pub(super) message: Message,
@@ -111,14 +161,11 @@ pub struct Reply {
 impl Reply {
     /// The status.
     pub fn status(&self) -> StatusCode {
-        let stated = self.message.headers().get_i64(wire::STATUS);
-        stated.map_or(StatusCode::OK, |code| {
-            code.try_into().map_or(StatusCode::INTERNAL_ERROR, StatusCode)
-        })
+        wire::status_of(&self.message)
     }
 
     /// Reads the body.
-    pub fn decode<T: DeserializeOwned>(&self) -> Result<T, CodecError> {
+    pub fn decode<T: Decodable>(&self) -> Result<T, CodecError> {
         self.codecs.decode(&self.message)
     }
 }

@@ -5,10 +5,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
-
 use super::{StatusCode, wire};
-use crate::json::Codecs;
+use crate::json::{Codecs, Encodable};
 use crate::worker::extension::{Patience, Plan, Rank, Responder, Route, Settings};
 use crate::worker::{Failure, FailureKind, Handler, Payload, Request, Response, Router, Worker};
 use crate::{BoxError, Message};
@@ -38,7 +36,9 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         let endpoint = route.endpoint.clone();
         let with_params = Arc::new(move |mut request: Request| {
             request.parts.extras().params = pattern.params(&request).unwrap_or_default();
-            endpoint(request)
+            let is_send = request.properties().r#type.is_some_and(|it| it == wire::SEND);
+            let handling = endpoint(request);
+            if is_send { Box::pin(async { unless_error(handling.await?) }) } else { handling }
         });
         let route = Route { endpoint: with_params, responder: Some(&Calls), ..route };
         self.plan.add([route, unknown_calls(Rank::Unmatched)]);
@@ -67,6 +67,16 @@ impl Plan {
 fn unknown_calls(rank: Rank) -> Route {
     let failure = |_: &Message| Failure::new(FailureKind::Unrouted, "no route matches the call");
     Route { responder: Some(&Calls), ..Route::failing(rank, has_route, failure) }
+}
+
+/// Nobody hears an error reply to a send, so the message is parked with it.
+fn unless_error(response: Response) -> Result<Response, BoxError> {
+    match response.message().map(|reply| (wire::status_of(reply).0, reply)) {
+        Some((status @ 400.., reply)) => {
+            Err(Failure::reject(format_args!("{status}: {}", wire::error_text(reply))).into())
+        }
+        _ => Ok(response),
+    }
 }
 
 fn has_route(message: &Message) -> bool {
@@ -99,7 +109,7 @@ impl Pattern {
             let is_value = template.next().is_some_and(|part| part.contains('{'));
             match wanted.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
                 Some(name) if !segment.is_empty() => {
-                    params.push((name.to_owned(), wire::unescape(segment)))
+                    params.push((name.to_owned(), crate::percent::decode(segment)))
                 }
                 None if wanted == segment && !is_value => {}
                 _ => return None,
@@ -119,6 +129,14 @@ impl<T> Request<T> {
             .map_err(|_| Failure::status(StatusCode::BAD_REQUEST, format!("invalid {name}")))
     }
 
+    /// Parses a [query parameter](super::Call::query), if the call has it. A value that does not
+    /// parse answers 400.
+    pub fn query<P: FromStr>(&self, name: &str) -> Result<Option<P>, Failure> {
+        let text = wire::value_in(self.headers().get_str(wire::QUERY).unwrap_or_default(), name);
+        let invalid = |_| Failure::status(StatusCode::BAD_REQUEST, format!("invalid {name}"));
+        text.map(|text| text.parse().map_err(invalid)).transpose()
+    }
+
     /// Sets a [`param`](Self::param) of a request that was [built by hand](Self::new).
     #[must_use]
     pub fn with_param(mut self, name: &str, value: impl Display) -> Self {
@@ -127,7 +145,7 @@ impl<T> Request<T> {
     }
 
     /// An answer with a typed body, in the format of the request's if it has one.
-    pub fn reply(&self, body: &(impl Serialize + ?Sized)) -> Result<Response, BoxError> {
+    pub fn reply(&self, body: &(impl Encodable + ?Sized)) -> Result<Response, BoxError> {
         let codecs = self.parts.scope.settings.get::<Codecs>().cloned().unwrap_or_default();
         let in_kind = self
             .properties()
@@ -138,10 +156,18 @@ impl<T> Request<T> {
 }
 
 impl Response {
-    /// Sets the status. The default is 200, or 204 if there is no body.
+    /// Sets the status. The default is 200, or 204 if there is no body. From 400 up the caller gets an
+    /// error, which keeps the body and the headers.
     #[must_use]
     pub fn status(self, status: StatusCode) -> Self {
         self.0.unwrap_or_default().header(wire::STATUS, i32::from(status.0)).into()
+    }
+
+    /// Sets a header of the reply.
+    #[must_use]
+    pub fn header<'v>(self, name: &str, value: impl Into<crate::FieldValue<'v>>) -> Self {
+        let reply = if self.0.is_some() { self } else { self.status(StatusCode::NO_CONTENT) };
+        reply.0.unwrap_or_default().header(name, value).into()
     }
 }
 

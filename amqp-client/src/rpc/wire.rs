@@ -3,12 +3,17 @@
 use std::fmt;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use crate::{ByteStr, Message, compression, percent};
+
 pub(super) const VERB: &str = "x-rpc-verb";
 pub(super) const PATH: &str = "x-rpc-path";
 /// The path with its parameters not filled in, which tells their values from its own words.
 pub(super) const ROUTE: &str = "x-rpc-route";
+pub(super) const QUERY: &str = "x-rpc-query";
 pub(super) const SENT: &str = "x-rpc-sent";
 pub(super) const STATUS: &str = "x-rpc-status";
+/// The `type` of a routed message that wants no reply.
+pub(super) const SEND: &str = "rpc.send";
 
 /// How a call went, in HTTP's numbers. From 400 up it is an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,6 +42,16 @@ impl fmt::Display for StatusCode {
     }
 }
 
+/// Some clients can only set headers of text. A status that cannot be read is no success.
+pub(super) fn status_of(reply: &Message) -> StatusCode {
+    let headers = reply.headers();
+    if headers.get(STATUS).is_none() {
+        return StatusCode::OK;
+    }
+    let code = headers.get_i64(STATUS).or_else(|| headers.get_str(STATUS)?.trim().parse().ok());
+    code.and_then(|code| code.try_into().ok()).map_or(StatusCode::INTERNAL_ERROR, StatusCode)
+}
+
 /// `GET users/{id}` as its verb in upper case, and its path without the outer slashes.
 pub(super) fn split_route(route: &str) -> (String, &str) {
     let (verb, path) = route.trim().split_once(char::is_whitespace).unwrap_or((route.trim(), ""));
@@ -45,20 +60,32 @@ pub(super) fn split_route(route: &str) -> (String, &str) {
 
 /// Makes a value one path segment, whatever it holds.
 pub(super) fn escape(value: &str) -> String {
-    value.replace('%', "%25").replace('/', "%2F").replace('{', "%7B")
+    percent::encode(value, |byte| b"%/{".contains(&byte))
 }
 
-pub(super) fn unescape(segment: &str) -> String {
-    let mut pieces = segment.split('%');
-    let mut bytes = Vec::from(pieces.next().unwrap_or_default());
-    for piece in pieces {
-        let digits = piece.get(..2).filter(|hex| !hex.starts_with('+'));
-        match digits.and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
-            Some(byte) => bytes.extend([byte].iter().chain(&piece.as_bytes()[2..])),
-            None => bytes.extend(b"%".iter().chain(piece.as_bytes())),
-        }
+/// Adds a pair to a query, which is spelt as in a URL.
+pub(super) fn with_pair(query: &str, name: &str, value: &str) -> String {
+    let [name, value] =
+        [name, value].map(|text| percent::encode(text, |byte| b"%&=+ #".contains(&byte)));
+    format!("{query}{}{name}={value}", if query.is_empty() { "" } else { "&" })
+}
+
+/// The last value for this name.
+pub(super) fn value_in(query: &str, name: &str) -> Option<String> {
+    let decode = |text: &str| percent::decode(&text.replace('+', " "));
+    let mut pairs = query
+        .rsplit('&')
+        .filter(|pair| !pair.is_empty())
+        .map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+    pairs.find(|(found, _)| decode(found) == name).map(|(_, value)| decode(value))
+}
+
+/// An error reply's body, with control characters escaped.
+pub(super) fn error_text(reply: &Message) -> String {
+    match compression::decompress(reply, 1 << 20) {
+        Ok(body) => ByteStr::from(&*body).to_string(),
+        Err(cause) => cause.to_string(),
     }
-    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 pub(super) fn now_in_millis() -> i64 {

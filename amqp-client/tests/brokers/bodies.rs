@@ -5,6 +5,7 @@ use std::process::{Command, Stdio};
 
 use amqp_client::compression::{Compression, decompress};
 use amqp_client::json::*;
+use amqp_client::rpc::{Call, RpcClient};
 use amqp_client::worker::*;
 use amqp_client::*;
 
@@ -12,7 +13,10 @@ use crate::support::broker::{Broker, put, take};
 use crate::support::says;
 use crate::worker::{header, parked, start};
 
-crate::on_both_brokers!(a_bomb_is_parked_as_it_came);
+crate::on_both_brokers!(
+    calls_and_replies_have_a_format_and_are_compressed,
+    a_bomb_is_parked_as_it_came
+);
 
 const ALL: [Compression; 3] = [Compression::Gzip, Compression::Deflate, Compression::Zstd];
 
@@ -129,6 +133,23 @@ fn python_and_we_read_each_others_compression() {
         let theirs = Message::new(filter(expression, b"hello")).content_encoding(label);
         assert_eq!(*decompress(&theirs, 5).unwrap(), *b"hello", "{label}");
     }
+}
+
+async fn calls_and_replies_have_a_format_and_are_compressed(broker: Broker) {
+    let double = async |call: Request<Number>, ()| {
+        assert_eq!(call.properties().content_encoding.unwrap(), "zstd");
+        call.reply(&Number::new(*call.payload * 2))
+    };
+    let (name, connection) = (broker.name("calls"), broker.connect().await);
+    let calls =
+        Subscription::new(Queue::classic(&name), Router::new(()).call("POST double", double));
+    let worker = Worker::new(&connection).codecs(Codecs::new().compressing(Compression::Gzip));
+    let _worker = worker.subscribe(calls).start().await.unwrap();
+    let client = RpcClient::new(&connection, &name).await.unwrap();
+    let client = client.codecs(Codecs::new().compressing(Compression::Zstd));
+    let reply = client.call(Call::new("POST double").body(&Number::new(21))).await.unwrap();
+    assert_eq!(reply.properties().content_encoding.unwrap(), "gzip");
+    assert_eq!(*reply.decode::<Number>().unwrap(), 42);
 }
 
 async fn a_bomb_is_parked_as_it_came(broker: Broker) {

@@ -20,6 +20,7 @@ mod publishing;
 mod queue_types;
 mod queues;
 mod recovery;
+mod routed_calls;
 mod routing;
 mod rpc;
 mod streams;

@@ -157,3 +157,18 @@ async fn pika_can_be_the_client_or_the_server() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_status_of_text_counts_and_one_that_cannot_be_read_is_no_success() {
+    let broker = Broker::kit();
+    let router = Router::new(()).plain_call(|request: Request, ()| async move {
+        Ok(Message::new("").header("x-rpc-status", request.text()?))
+    });
+    let _server = start(&broker, Subscription::new(Queue::classic("q"), router)).await;
+    let client = RpcClient::new(&broker.connect().await, "q").await.unwrap();
+    assert_eq!(client.call(Call::plain("201")).await.unwrap().status(), StatusCode::CREATED);
+    for (stated, expected) in [("404", 404), ("failed", 500), ("-1", 500)] {
+        let outcome = client.call(Call::plain(stated)).await;
+        assert!(matches!(outcome, Err(RpcError::Remote { status, .. }) if status.0 == expected));
+    }
+}
