@@ -28,6 +28,8 @@ pub mod context;
 pub mod delay;
 #[cfg(feature = "json")]
 pub mod json;
+#[cfg(feature = "metrics")]
+pub mod metrics;
 #[cfg(feature = "otel")]
 pub mod otel;
 #[cfg(any(feature = "delay", feature = "json", feature = "otel"))]
@@ -80,6 +82,7 @@ mod manual {
         configuration: "docs/configuration.md",
         events_and_calls: "docs/events-and-calls.md",
         messaging: "docs/messaging.md",
+        monitoring: "docs/monitoring.md",
         reliability: "docs/reliability.md",
         running_workers: "docs/running-workers.md",
         testing: "docs/testing.md",

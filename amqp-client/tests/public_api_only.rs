@@ -14,6 +14,8 @@ pub mod context;
 pub mod delay;
 #[path = "../src/json/mod.rs"]
 pub mod json;
+#[path = "../src/metrics/mod.rs"]
+pub mod metrics;
 #[path = "../src/otel/mod.rs"]
 pub mod otel;
 #[path = "../src/percent.rs"]

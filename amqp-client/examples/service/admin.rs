@@ -5,30 +5,50 @@ use std::time::Duration;
 
 use amqp_client::worker::{ParkedMessage, RunningWorker, SubscriptionStatus};
 use anyhow::Result;
+use metrics_exporter_prometheus::PrometheusHandle;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::time::timeout;
+use tokio::time::{interval, timeout};
 
 use crate::orders::ORDERS;
 
-pub async fn serve(listener: TcpListener, worker: RunningWorker) -> Result<()> {
+pub async fn serve(
+    listener: TcpListener,
+    worker: RunningWorker,
+    prometheus: PrometheusHandle,
+) -> Result<()> {
+    let mut upkeep = interval(Duration::from_secs(5));
     loop {
-        tokio::spawn(answer(listener.accept().await?.0, worker.clone()));
+        tokio::select! {
+            accepted = listener.accept() => {
+                tokio::spawn(answer(accepted?.0, worker.clone(), prometheus.clone()));
+            }
+            // Without it, the histograms grow until the next scrape.
+            _ = upkeep.tick() => prometheus.run_upkeep(),
+        }
     }
 }
 
-async fn answer(mut client: TcpStream, worker: RunningWorker) -> Result<()> {
+async fn answer(
+    mut client: TcpStream,
+    worker: RunningWorker,
+    prometheus: PrometheusHandle,
+) -> Result<()> {
     let mut request = Vec::with_capacity(4096);
     timeout(Duration::from_secs(5), client.read_buf(&mut request)).await??;
     let request = String::from_utf8_lossy(&request);
-    let (code, body) =
-        match route(request.split(" HTTP/").next().unwrap_or_default(), &worker).await {
-            Ok(Some(body)) => ("200 OK", body),
-            Ok(None) => ("404 Not Found", Value::Null),
-            Err(error) => ("503 Service Unavailable", error.to_string().into()),
-        };
-    let headers = "content-type: application/json\r\nconnection: close";
+    let request = request.split(" HTTP/").next().unwrap_or_default();
+    let json = |code, body: Value| (code, "application/json", body.to_string());
+    let (code, content_type, body) = match route(request, &worker).await {
+        Ok(Some(body)) => json("200 OK", body),
+        Ok(None) if request == "GET /metrics" => {
+            ("200 OK", "text/plain; version=0.0.4", prometheus.render())
+        }
+        Ok(None) => json("404 Not Found", Value::Null),
+        Err(error) => json("503 Service Unavailable", error.to_string().into()),
+    };
+    let headers = format!("content-type: {content_type}\r\nconnection: close");
     Ok(client.write_all(format!("HTTP/1.1 {code}\r\n{headers}\r\n\r\n{body}\n").as_bytes()).await?)
 }
 

@@ -77,6 +77,7 @@ impl Worker {
             exchanges: known,
             own_exchanges: exchanges,
             isolation: Default::default(),
+            is_finished: Default::default(),
             end: Default::default(),
         });
         let starting = async {

@@ -59,6 +59,8 @@ mod subscription;
 
 mod run;
 
+mod watch;
+
 mod running;
 
 mod builder;
@@ -77,10 +79,11 @@ pub use running::RunningWorker;
 pub use status::{Stall, StallKind, SubscriptionStatus, WorkerStatus};
 pub use subscription::Subscription;
 
-/// What events and calls plug into, from their own folders.
+/// What events, calls and metrics plug into, from their own folders.
 #[allow(unused_imports)]
 pub(crate) mod extension {
     pub(crate) use super::request::sealed::Decode;
     pub(crate) use super::routing::{Patience, Plan, Rank, Responder, Route, matches_a_key};
     pub(crate) use super::settings::Settings;
+    pub(crate) use super::watch::Probe;
 }

@@ -1,5 +1,6 @@
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
 use tokio::runtime::Handle;
@@ -11,6 +12,7 @@ use super::run::{ActiveSubscription, Common, Prepared};
 use super::status::{Stall, SubscriptionStatus, WorkerStatus};
 use super::subscription::Subscription;
 use super::wait::lock;
+use super::watch::{Probe, Watch};
 use crate::Status;
 
 /// A worker at work. Clones share it.
@@ -33,17 +35,20 @@ struct Members {
     /// What those that were removed had handled and failed, and in what time.
     former: (u64, u64, Duration),
     is_shut_down: bool,
+    watch: Weak<Watch>,
 }
 
 /// Dropping it stops the subscription at once.
 struct Member {
     subscription: Arc<ActiveSubscription>,
+    probe: Probe,
     is_leaving: bool,
 }
 
 impl Drop for Member {
     fn drop(&mut self) {
         self.subscription.stop(Some(Instant::now()));
+        self.probe.mark_removed();
     }
 }
 
@@ -73,7 +78,7 @@ impl RunningWorker {
         let consuming = !members.is_shut_down;
         let mut total =
             WorkerStatus { connected, consuming, in_flight: 0, handled, failed, handling_time };
-        for Member { subscription, is_leaving } in &members.current {
+        for Member { subscription, is_leaving, .. } in &members.current {
             let status = subscription.status();
             total.consuming &= *is_leaving || subscription.is_consuming();
             total.in_flight += status.in_flight;
@@ -168,6 +173,7 @@ impl RunningWorker {
         let finishing = self.0.runtime.spawn(async move {
             let outcome = stopped(&stopping, |it| it.interrupted()).await;
             common.publishers.close().await;
+            common.is_finished.store(true, Relaxed);
             common.end_with(outcome);
         });
         let _ = finishing.await;
@@ -189,11 +195,19 @@ impl RunningWorker {
         }
         let starting = async {
             for one in prepared {
-                started.push(Member { subscription: one.consume().await?, is_leaving: false });
+                let subscription = one.consume().await?;
+                started.push(Member {
+                    probe: Probe::new(subscription.clone()),
+                    subscription,
+                    is_leaving: false,
+                });
             }
             let mut members = self.members();
             if members.is_shut_down {
                 return Err(shut_down());
+            }
+            if let Some(watch) = members.watch.upgrade() {
+                started.iter().for_each(|member| watch.add(&member.probe));
             }
             started.iter().for_each(|member| member.subscription.resume());
             members.current.append(&mut started);
@@ -222,6 +236,32 @@ impl RunningWorker {
         let missing =
             || WorkerError::Invalid(format!("the worker has no subscription to {queue:?}"));
         if found.is_empty() { Err(missing()) } else { Ok(found) }
+    }
+}
+
+#[cfg(feature = "metrics")]
+impl RunningWorker {
+    pub(crate) fn watch(&self) -> Arc<Watch> {
+        let (watch, mut members) = (Arc::<Watch>::default(), self.members());
+        members.current.iter().for_each(|member| watch.add(&member.probe));
+        members.watch = Arc::downgrade(&watch);
+        watch
+    }
+
+    pub(crate) fn own_connection(&self) -> Option<&crate::Connection> {
+        let publishers = &self.0.common.publishers;
+        publishers.is_own.then_some(&publishers.connection)
+    }
+
+    /// Unlike `ended`, it does not return when one subscription fails, and the others go on.
+    pub(crate) async fn shut_down(&self) {
+        let (mut end, mut is_over) = (self.0.common.end.subscribe(), false);
+        let finished = async {
+            while !is_over {
+                is_over = self.0.common.is_finished.load(Relaxed) || end.changed().await.is_err();
+            }
+        };
+        super::wait::unless(self.0.common.connection.closed(), finished).await;
     }
 }
 

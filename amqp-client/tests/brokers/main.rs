@@ -12,6 +12,7 @@ mod differential;
 mod events;
 mod examples;
 mod kit;
+mod metrics;
 mod outgoing_events;
 mod own_node;
 mod pika;

@@ -26,7 +26,7 @@ const CLOSE_WITHIN: Duration = Duration::from_millis(500);
 pub(in crate::worker) struct Publishers {
     pub connection: Connection,
     /// The connection is not the user's.
-    is_own: bool,
+    pub is_own: bool,
     copies: Publisher,
     replies: Publisher,
     /// Replies share it, and one that is tried again has it to itself.

@@ -1,6 +1,6 @@
 //! Whether a subscription is making progress, and if not, why.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use tokio::time::Instant;
 
@@ -38,6 +38,11 @@ impl ActiveSubscription {
                 detail,
             }),
         }
+    }
+
+    /// The first call has it start to keep them.
+    pub fn take_durations(&self) -> Vec<Duration> {
+        self.state().counts.durations.take()
     }
 
     /// Whether the broker delivers to it, and it takes what it gets.

@@ -13,6 +13,7 @@
 
 mod backlog;
 mod breaker;
+mod durations;
 mod handler_task;
 mod health;
 mod intake;
@@ -27,6 +28,7 @@ mod state;
 mod supervisor;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -64,6 +66,8 @@ pub(super) struct Common {
     /// Those that the worker declares.
     pub own_exchanges: Vec<Exchange>,
     pub isolation: isolation::Isolation,
+    /// A shutdown is over. `end` is told of that, even if it keeps its value.
+    pub is_finished: AtomicBool,
     /// The first failure of a subscription, or else how the shutdown went.
     pub end: watch::Sender<Option<Result<(), WorkerError>>>,
 }

@@ -13,6 +13,7 @@ use tokio::time::Instant;
 
 use super::ActiveSubscription;
 use super::backlog::Backlog;
+use super::durations::Durations;
 use super::job::Job;
 use crate::worker::error::WorkerError;
 use crate::worker::failure::Failure;
@@ -78,7 +79,7 @@ pub(super) struct Slot {
     pub busy_since: Option<Instant>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(super) struct Counts {
     pub handled: u64,
     pub failed: u64,
@@ -86,6 +87,7 @@ pub(super) struct Counts {
     pub parked: u64,
     pub time: Duration,
     pub latest_time: Duration,
+    pub durations: Durations,
     pub futile: Option<Futile>,
 }
 
@@ -117,6 +119,7 @@ impl Counts {
     #[inline]
     pub fn add_time(&mut self, time: Duration) {
         (self.time, self.latest_time) = (self.time.saturating_add(time), time);
+        self.durations.add(time);
     }
 
     pub fn add_futile(&mut self) {

@@ -50,6 +50,10 @@ async fn the_service_parks_reports_health_and_stops_on_sigterm(broker: Broker) {
     }
     line_with(&mut lines, "order 1 is confirmed").await;
     while !http("GET /status").await.contains(r#""parked":1"#) {}
+    while !http("GET /metrics")
+        .await
+        .contains(r#"amqp_worker_parked_total{queue="example.orders"} 1"#)
+    {}
     says(&http("GET /health").await, "200 OK");
     says(&http("GET /parked").await, "an order needs a price");
     says(&http("POST /replay").await, "\r\n1\n");
