@@ -20,6 +20,8 @@ mod handles;
 // The opt-in features use only what is exported below.
 #[cfg(feature = "avro")]
 pub mod avro;
+#[cfg(feature = "blocking")]
+pub mod blocking;
 #[cfg(any(feature = "gzip", feature = "json", feature = "zstd"))]
 pub mod compression;
 #[cfg(any(feature = "delay", feature = "json", feature = "worker"))]
@@ -78,6 +80,7 @@ mod manual {
 
     pages!(
         readme: "README.md",
+        blocking: "docs/blocking.md",
         bodies: "docs/bodies.md",
         configuration: "docs/configuration.md",
         events_and_calls: "docs/events-and-calls.md",

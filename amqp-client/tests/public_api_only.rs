@@ -6,6 +6,8 @@ pub use amqp_client::*;
 
 #[path = "../src/avro/mod.rs"]
 pub mod avro;
+#[path = "../src/blocking/mod.rs"]
+pub mod blocking;
 #[path = "../src/compression/mod.rs"]
 pub mod compression;
 #[path = "../src/context/mod.rs"]

@@ -1,6 +1,7 @@
 //! Behaviour that a user sees, on the test kit and on a real RabbitMQ.
 
 mod avro;
+mod blocking;
 mod bodies;
 mod certificates;
 mod consumer_timeouts;
