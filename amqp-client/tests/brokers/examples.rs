@@ -118,3 +118,54 @@ async fn socks5_goes_through_the_proxy() {
     says(&run("socks5", &rabbitmq_url(), &[&address]).await.succeeded(), "RabbitMQ");
     proxy.await.unwrap();
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn http_proxy_tunnels_or_says_what_the_proxy_answered() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let proxy = tokio::spawn(async move {
+        for status in ["407 Who are you", "200 Connection established"] {
+            let (mut client, mut request) = (listener.accept().await.unwrap().0, String::new());
+            while !request.ends_with("\r\n\r\n") {
+                request.push(client.read_u8().await.unwrap().into());
+            }
+            let target = request.strip_prefix("CONNECT ").unwrap().split(' ').next().unwrap();
+            let mut broker = TcpStream::connect(target).await.unwrap();
+            client
+                .write_all(format!("HTTP/1.1 {status}\r\nVia: test\r\n\r\n").as_bytes())
+                .await
+                .unwrap();
+            let _ = tokio::io::copy_bidirectional(&mut client, &mut broker).await;
+        }
+    });
+    says(&run("http_proxy", &rabbitmq_url(), &[&address]).await.failed(), "407 Who are you");
+    says(&run("http_proxy", &rabbitmq_url(), &[&address]).await.succeeded(), "RabbitMQ");
+    proxy.await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn axum_accepts_only_what_the_broker_has_confirmed() {
+    use tokio::io::{AsyncBufReadExt, BufReader};
+
+    let mut service = example("axum", &rabbitmq_url(), &["127.0.0.1:0"]);
+    let mut service = service.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut printed = BufReader::new(service.stdout.take().unwrap()).lines();
+    let line = in_time(printed.next_line()).await.unwrap().unwrap();
+    let post = |address: String| async move {
+        let mut socket = TcpStream::connect(address).await.unwrap();
+        let request = "POST /orders HTTP/1.0\r\ncontent-length: 2\r\n\r\n42";
+        socket.write_all(request.as_bytes()).await.unwrap();
+        let mut response = String::new();
+        in_time(socket.read_to_string(&mut response)).await.unwrap();
+        response
+    };
+    let address = line.strip_prefix("listening on ").unwrap();
+    let requests = tokio::task::JoinSet::from_iter((0..50).map(|_| post(address.into())));
+    requests.join_all().await.iter().for_each(|response| says(response, "202 Accepted"));
+
+    let channel = Broker::rabbitmq().publisher().await;
+    assert_eq!(channel.delete_queue("web-orders").await.unwrap(), 50);
+    says(&post(address.into()).await, "503 Service Unavailable");
+}
