@@ -2,10 +2,13 @@
 //!
 //! `model_sync source DB CHANGES` makes that many random changes and publishes them.
 //! `model_sync mirror DB` applies them until it is stopped. Kill it at any point and start it
-//! again.
+//! again. A change during which it dies five times in a row is parked, and needs a replay.
 
 mod mirror;
+mod relay;
 mod source;
+#[cfg(test)]
+mod tests;
 
 use amqp_client::json::{Event, Version};
 use amqp_client::{BoxError, Config, Connection, Exchange, Queue};
@@ -24,8 +27,8 @@ struct Changed {
 
 #[derive(Serialize, Deserialize)]
 struct Product {
-    name: String,
-    price_cents: i64,
+    name: Option<String>,
+    price_cents: Option<i64>,
 }
 
 /// Changes that are applied together.

@@ -1,21 +1,35 @@
-//! Changes rows. Triggers note each change in an outbox, in the same transaction, and an entry
-//! leaves the outbox only once its event is confirmed.
+//! Changes rows. Triggers note each change in an outbox, in the same transaction.
 
 use amqp_client::json::EventPublisher;
 use amqp_client::{BoxError, Connection};
 
-use crate::{Batch, Changed, EXCHANGE, Product};
+use crate::EXCHANGE;
+use crate::relay::relay;
 
-const SCHEMA: &str = "
+/// The outbox's versions must never repeat. So after restoring this database from a backup, stop the
+/// mirror, and delete its database and all its queues, those for retries and parking too. Then drop
+/// the trigger `created`, which has every row sent.
+pub const SCHEMA: &str = "
     PRAGMA journal_mode = WAL;
-    CREATE TABLE IF NOT EXISTS products (id INTEGER PRIMARY KEY, name TEXT, price_cents INTEGER);
-    CREATE TABLE IF NOT EXISTS outbox (version INTEGER PRIMARY KEY AUTOINCREMENT, id, name, price_cents);
-    CREATE TRIGGER IF NOT EXISTS created AFTER INSERT ON products
-        BEGIN INSERT INTO outbox VALUES (NULL, new.id, new.name, new.price_cents); END;
-    CREATE TRIGGER IF NOT EXISTS changed AFTER UPDATE ON products
-        BEGIN INSERT INTO outbox VALUES (NULL, new.id, new.name, new.price_cents); END;
-    CREATE TRIGGER IF NOT EXISTS deleted AFTER DELETE ON products
-        BEGIN INSERT INTO outbox VALUES (NULL, old.id, NULL, NULL); END;";
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS products (id INTEGER PRIMARY KEY, name TEXT, price_cents INTEGER) STRICT;
+    CREATE TABLE IF NOT EXISTS outbox (version INTEGER PRIMARY KEY AUTOINCREMENT, event_id TEXT,
+        id INTEGER, is_deleted INTEGER DEFAULT 0, name TEXT, price_cents INTEGER);
+    CREATE INDEX IF NOT EXISTS by_event ON outbox (event_id);
+    -- The rows from before the triggers.
+    INSERT INTO outbox (id, name, price_cents) SELECT * FROM products
+        WHERE NOT EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'created');
+    CREATE TRIGGER IF NOT EXISTS created AFTER INSERT ON products BEGIN
+        INSERT INTO outbox (id, name, price_cents) VALUES (new.id, new.name, new.price_cents);
+    END;
+    CREATE TRIGGER IF NOT EXISTS changed AFTER UPDATE ON products BEGIN
+        INSERT INTO outbox (id, is_deleted) SELECT old.id, 1 WHERE old.id != new.id;
+        INSERT INTO outbox (id, name, price_cents) VALUES (new.id, new.name, new.price_cents);
+    END;
+    CREATE TRIGGER IF NOT EXISTS deleted AFTER DELETE ON products BEGIN
+        INSERT INTO outbox (id, is_deleted) VALUES (old.id, 1);
+    END;
+    COMMIT;";
 
 pub async fn run(connection: &Connection, path: &str, changes: u32) -> Result<(), BoxError> {
     let database = rusqlite::Connection::open(path)?;
@@ -25,6 +39,8 @@ pub async fn run(connection: &Connection, path: &str, changes: u32) -> Result<()
         EXCHANGE,
         "model_sync",
     );
+    // What an earlier run left behind.
+    relay(&database, &events).await?;
     let mut random = fastrand::Rng::with_seed(changes.into());
     for number in 0..changes {
         let id = if number == 0 { 1 } else { random.i64(1..50) };
@@ -40,27 +56,5 @@ pub async fn run(connection: &Connection, path: &str, changes: u32) -> Result<()
         relay(&database, &events).await?;
     }
     println!("published {changes} changes");
-    Ok(())
-}
-
-async fn relay(database: &rusqlite::Connection, events: &EventPublisher) -> Result<(), BoxError> {
-    let read = |entry: &rusqlite::Row<'_>| {
-        let (version, id, name, price_cents): (_, _, Option<_>, Option<_>) = entry.try_into()?;
-        Ok(Changed {
-            id,
-            version,
-            row: name.zip(price_cents).map(|(name, price_cents)| Product { name, price_cents }),
-        })
-    };
-    let pending: Vec<_> = database
-        .prepare("SELECT * FROM outbox ORDER BY version")?
-        .query_map([], read)?
-        .collect::<Result<_, _>>()?;
-    let Some(last) = pending.last().map(|change| change.version) else { return Ok(()) };
-    match &pending[..] {
-        [single] => events.publish(single).await?,
-        _ => events.publish(&Batch(pending)).await?,
-    }
-    database.execute("DELETE FROM outbox WHERE version <= ?1", [last])?;
     Ok(())
 }
