@@ -1,0 +1,7 @@
+//! Runs the `amqp` program as a user would.
+#![cfg(unix)]
+
+mod support;
+
+mod check;
+mod publish;
