@@ -1,10 +1,13 @@
 //! What the commands share in talking to a broker.
 
+mod feed;
+pub mod firehose;
 mod held;
 mod outbox;
 
 use amqp_client::{Config, Connection, ConnectionEvent, Recovery, Status};
 
+pub use feed::{Feed, Until};
 pub use outbox::Outbox;
 
 use crate::failure::Result;

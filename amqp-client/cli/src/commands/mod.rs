@@ -1,7 +1,9 @@
 //! One file for each command: its arguments, its help and what it does.
 
 mod check;
+mod consume;
 mod publish;
+mod tap;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -42,6 +44,8 @@ pub struct Amqp {
 #[derive(Subcommand)]
 enum Command {
     Publish(publish::Publish),
+    Consume(consume::Consume),
+    Tap(tap::Tap),
     Check(check::Check),
     /// Print a shell's completions for this command
     #[command(after_help = "\
@@ -64,6 +68,8 @@ impl Amqp {
         }
         match self.command {
             Command::Publish(command) => command.run(options).await,
+            Command::Consume(command) => command.run(options).await,
+            Command::Tap(command) => command.run(options).await,
             Command::Check(command) => command.run(options).await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();
