@@ -1,14 +1,25 @@
 //! What the commands share in talking to a broker.
 
+mod destination;
 mod feed;
 pub mod firehose;
 mod held;
 mod outbox;
+mod queue_reader;
+mod queue_settings;
+mod requeue_watch;
+mod room;
+mod version;
 
 use amqp_client::{Config, Connection, ConnectionEvent, Recovery, Status};
 
+pub use destination::{Allowances, Destination};
 pub use feed::{Feed, Until};
 pub use outbox::Outbox;
+pub use queue_reader::{Intent, QueueReader};
+pub use queue_settings::QueueSettings;
+pub use room::Room;
+pub use version::Version;
 
 use crate::failure::Result;
 use crate::options::Options;

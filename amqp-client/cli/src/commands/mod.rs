@@ -2,7 +2,11 @@
 
 mod check;
 mod consume;
+mod dump;
+mod move_messages;
+mod peek;
 mod publish;
+mod restore;
 mod tap;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -46,6 +50,10 @@ enum Command {
     Publish(publish::Publish),
     Consume(consume::Consume),
     Tap(tap::Tap),
+    Peek(peek::Peek),
+    Dump(dump::Dump),
+    Restore(restore::Restore),
+    Move(move_messages::Move),
     Check(check::Check),
     /// Print a shell's completions for this command
     #[command(after_help = "\
@@ -70,6 +78,10 @@ impl Amqp {
             Command::Publish(command) => command.run(options).await,
             Command::Consume(command) => command.run(options).await,
             Command::Tap(command) => command.run(options).await,
+            Command::Peek(command) => command.run(options).await,
+            Command::Dump(command) => command.run(options).await,
+            Command::Restore(command) => command.run(options).await,
+            Command::Move(command) => command.run(options).await,
             Command::Check(command) => command.run(options).await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

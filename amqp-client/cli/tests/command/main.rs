@@ -5,4 +5,7 @@ mod support;
 
 mod check;
 mod consume;
+mod dump_file;
+mod looking;
+mod moving;
 mod publish;
