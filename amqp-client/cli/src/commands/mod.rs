@@ -1,9 +1,11 @@
 //! One file for each command: its arguments, its help and what it does.
 
+mod call;
 mod check;
 mod consume;
 mod dump;
 mod move_messages;
+mod parked;
 mod peek;
 mod publish;
 mod restore;
@@ -54,6 +56,9 @@ enum Command {
     Dump(dump::Dump),
     Restore(restore::Restore),
     Move(move_messages::Move),
+    #[command(subcommand)]
+    Parked(parked::Parked),
+    Call(call::Call),
     Check(check::Check),
     /// Print a shell's completions for this command
     #[command(after_help = "\
@@ -71,7 +76,7 @@ impl Amqp {
     pub async fn run(self) -> Result {
         let options = &self.options;
         // These have nothing to finish, so a signal may end them at once.
-        if !matches!(self.command, Command::Check(_)) {
+        if !matches!(self.command, Command::Call(_) | Command::Check(_)) {
             stop::listen()?;
         }
         match self.command {
@@ -82,6 +87,8 @@ impl Amqp {
             Command::Dump(command) => command.run(options).await,
             Command::Restore(command) => command.run(options).await,
             Command::Move(command) => command.run(options).await,
+            Command::Parked(command) => command.run(options).await,
+            Command::Call(command) => command.run(options).await,
             Command::Check(command) => command.run(options).await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -9,3 +9,4 @@ mod dump_file;
 mod looking;
 mod moving;
 mod publish;
+mod workers;
