@@ -2,6 +2,7 @@
 #![cfg_attr(not(test), deny(clippy::expect_used, clippy::panic, clippy::unwrap_used))]
 
 // Each layer uses only those above it.
+mod capture;
 mod failure;
 mod formats;
 

@@ -22,6 +22,7 @@ pub fn run(filter: Option<&str>, series: Option<Series>) -> Result<()> {
         .env("PYTHONPATH", packages::fastavro(python)?);
 
     packages::command("openssl", "openssl")?;
+    packages::command("tshark", "tshark")?;
 
     // Others' specs are not ours to ship, so these tests run only where there is a copy.
     if env::var_os("AMQP_PUBLISHED_SPECS").is_none() {

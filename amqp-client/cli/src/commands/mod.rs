@@ -3,6 +3,7 @@
 mod call;
 mod check;
 mod consume;
+mod decode;
 mod dump;
 mod move_messages;
 mod parked;
@@ -60,6 +61,7 @@ enum Command {
     Parked(parked::Parked),
     Call(call::Call),
     Check(check::Check),
+    Decode(decode::Decode),
     /// Print a shell's completions for this command
     #[command(after_help = "\
 Examples:
@@ -76,7 +78,7 @@ impl Amqp {
     pub async fn run(self) -> Result {
         let options = &self.options;
         // These have nothing to finish, so a signal may end them at once.
-        if !matches!(self.command, Command::Call(_) | Command::Check(_)) {
+        if !matches!(self.command, Command::Call(_) | Command::Check(_) | Command::Decode(_)) {
             stop::listen()?;
         }
         match self.command {
@@ -90,6 +92,7 @@ impl Amqp {
             Command::Parked(command) => command.run(options).await,
             Command::Call(command) => command.run(options).await,
             Command::Check(command) => command.run(options).await,
+            Command::Decode(command) => command.run(options),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "amqp", &mut script);
