@@ -20,6 +20,7 @@ usage: cargo xtask COMMAND
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients
+  bench --command                 measure the amqp command beside amqp-tools and tshark
   chaos [--workers] [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
                                   move messages through a cluster that keeps failing
 
@@ -50,6 +51,7 @@ fn main() -> ExitCode {
         (["compat", part], _) => compat::run(Some(part), series),
         (["demo"], None) => delegated::demo(),
         (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(series),
+        (["bench", "--command"], _) => delegated::bench_command(series),
         (["bench", rest @ ..], _) => delegated::bench(rest, series),
         (["chaos", rest @ ..], _) => delegated::chaos(rest, series),
         _ => {

@@ -31,6 +31,10 @@ pub fn bench(arguments: &[&str], series: Option<Series>) -> Result<()> {
     run_with(bench.args(arguments), series)
 }
 
+pub fn bench_command(series: Option<Series>) -> Result<()> {
+    run_with(&mut cargo("bench --package amqp-cli --bench tools"), series)
+}
+
 pub fn chaos(arguments: &[&str], series: Option<Series>) -> Result<()> {
     run_with(cargo("run --release --package benches --bin chaos --").args(arguments), series)
 }
