@@ -86,6 +86,10 @@ fn each_kind_of_edit_reaches_the_user() {
 
     let manual = fs::read_to_string(root().join("docs/spec.md")).unwrap();
     let request = section(&manual, "<method name=\"count\"", "```").replace("```", "");
+    // The README shows the same lines, without their docs.
+    let readme = fs::read_to_string(root().join("README.md")).unwrap();
+    let mut shown = section(&readme, "<method name=\"count\"", "```").lines();
+    assert!(shown.all(|line| request.contains(line.trim_end_matches(['/', '>', '`']))));
     workspace.edit(SPEC, |spec| {
         let queue = section(spec, "<class name=\"queue\"", "</class>");
         spec.replace(queue, &queue.replace("</class>", &(request + "</class>")))
