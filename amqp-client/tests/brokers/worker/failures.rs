@@ -136,9 +136,16 @@ async fn a_retry_in_place_keeps_its_keys_order(broker: Broker) {
     assert_eq!(worker.subscriptions()[0].retried, 4);
 }
 
-/// The race is between threads, with many keys to lose it. The work grows with their square.
+/// The race is between threads. Only a first delivery can lose it, so each try has a new queue.
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn a_lost_link_lets_no_message_pass_one_that_fails_in_place() {
+    for _ in 0..30 {
+        assert_eq!(crate::support::broker::in_time(what_passes_at_a_lost_link()).await, None);
+    }
+}
+
+async fn what_passes_at_a_lost_link() -> Option<String> {
+    // The work grows with their square.
     const KEYS: u32 = 32;
     let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
     let (queue, connection) = (Queue::classic("q"), broker.connect().await);
@@ -156,15 +163,11 @@ async fn a_lost_link_lets_no_message_pass_one_that_fails_in_place() {
     let subscription =
         subscription.concurrency(KEYS as _).retry_after([Duration::ZERO]).retry_forever();
     let worker = Worker::new(&connection).subscribe(subscription).start().await.unwrap();
-    for _ in 0..5 {
-        let all_are_failing =
-            |it: &SubscriptionStatus| it.stall.is_none() && it.waiting == u64::from(KEYS);
-        crate::support::broker::in_time(status_when(&worker, all_are_failing)).await;
-        let mut events = connection.events();
-        kit.drop_connections();
-        crate::support::recovered(&mut events).await;
-    }
-    assert_eq!(seen.try_recv().ok(), None);
+    status_when(&worker, |it| it.stall.is_none() && it.waiting == u64::from(KEYS)).await;
+    let mut events = connection.events();
+    kit.drop_connections();
+    crate::support::recovered(&mut events).await;
+    seen.try_recv().ok()
 }
 
 #[tokio::test(start_paused = true)]
