@@ -1,5 +1,7 @@
 //! Listing, replaying and discarding parked messages.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::*;
@@ -9,7 +11,8 @@ use crate::support::says;
 crate::on_both_brokers!(
     they_are_listed_replayed_and_discarded,
     each_call_sees_all_that_the_last_has_put_back,
-    a_replay_that_is_refused_loses_nothing
+    a_replay_that_is_refused_loses_nothing,
+    a_replay_that_is_stopped_leaves_each_message_in_one_queue
 );
 crate::on_both_brokers!(rabbitmq_since_4_3: those_that_stay_keep_their_order_and_their_deliveries);
 
@@ -68,6 +71,17 @@ async fn a_replay_that_is_refused_loses_nothing(broker: Broker) {
     parking.replay(|_| true).await.unwrap_err();
     assert_eq!(drain(&publisher, &name).await.len(), 120);
     assert_eq!(drain(&publisher, &parked(&name)).await.len(), 130);
+}
+
+async fn a_replay_that_is_stopped_leaves_each_message_in_one_queue(broker: Broker) {
+    let (name, asked) = (broker.queue("q", &[]).await, AtomicU32::new(0));
+    let publisher = fill(&broker, &Queue::classic(&parked(&name)), 0..250).await;
+    let parking = ParkingQueue::new(&broker.connect().await, &name)
+        .stop_when(move || asked.fetch_add(1, Relaxed) >= 150);
+    assert_eq!(parking.replay(|_| true).await.unwrap(), 150);
+    for (queue, numbers) in [(name.clone(), 0..150), (parked(&name), 150..250)] {
+        assert_eq!(drain(&publisher, &queue).await, Vec::from_iter(numbers.map(|n| n.to_string())));
+    }
 }
 
 async fn each_call_sees_all_that_the_last_has_put_back(broker: Broker) {
