@@ -119,14 +119,12 @@ impl Envelope<'_> {
         for name in [REASON, RENEWED, FAILED_AT, "x-death"] {
             headers.remove(name);
         }
-        let (original, own) = (message.properties(), message.headers());
+        set_aside(message, headers);
+        let own = message.headers();
         let deaths = own.get_array("x-death").unwrap_or_default();
         let deaths: FieldArray<'_> = deaths.iter().filter(|death| self.may_keep(death)).collect();
         for (name, value) in [
-            (CC, own.get("CC")),
-            (EXPIRATION, original.expiration.map(Into::into)),
-            (USER_ID, original.user_id.map(Into::into)),
-            (FAILED_AT, failed_at.map(Into::into)),
+            (FAILED_AT, failed_at.map(FieldValue::from)),
             ("x-death", (!deaths.is_empty()).then(|| deaths.into())),
         ] {
             value.into_iter().for_each(|value| headers.insert(name, value));
@@ -206,10 +204,33 @@ pub(super) fn cause_of_parking(parked: &Message) -> (ParkReason, String, u32) {
 
 /// A message that had crashed gets a mark, so that what is left of its crash log does not apply.
 pub(super) fn for_replay(parked: &Message) -> Message {
-    let copy = bare_copy(parked);
+    let copy = copy_of_parked(parked);
     match cause_of_parking(parked).0 {
         ParkReason::Crashed => copy.header(REPLAY, fastrand::i64(0..)),
         _ => copy,
+    }
+}
+
+/// A message that no worker parked can still have what a bare copy leaves out.
+pub(super) fn copy_of_parked(parked: &Message) -> Message {
+    let mut copy = bare_copy(parked);
+    if parked.properties_error().is_none() {
+        let headers = &mut copy.properties_mut().headers;
+        set_aside(parked, headers.get_or_insert_default());
+        headers.take_if(|headers| headers.is_empty());
+    }
+    copy
+}
+
+/// Keeps in a copy's headers what [`bare_copy`] takes from the original.
+fn set_aside(original: &Message, headers: &mut FieldTable<'static>) {
+    let (properties, own) = (original.properties(), original.headers());
+    for (name, value) in [
+        (CC, own.get("CC")),
+        (EXPIRATION, properties.expiration.map(Into::into)),
+        (USER_ID, properties.user_id.map(Into::into)),
+    ] {
+        value.into_iter().for_each(|value| headers.insert(name, value));
     }
 }
 

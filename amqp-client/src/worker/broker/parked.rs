@@ -86,8 +86,9 @@ impl ParkingQueue {
 
     /// Ends a call early, once `is_time` returns true. It is asked before each message.
     ///
-    /// The call then finishes what it has begun, and returns as usual. A replay that you drop
-    /// instead can leave 100 messages in both queues.
+    /// The call then finishes what it has begun, and returns as usual. On a quorum queue it first reads
+    /// on for up to five seconds, to keep the order. A replay that you drop instead can leave 100
+    /// messages in both queues.
     pub fn stop_when(mut self, is_time: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         self.stop = Some(StopCondition(Arc::new(is_time)));
         self
@@ -134,7 +135,7 @@ impl ParkingQueue {
     /// Returns how many it did not keep.
     async fn visit(
         &self,
-        mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
+        judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
     ) -> Result<u64, WorkerError> {
         let (channel, name) = (self.connection.publisher().await?, parking_name(&self.prefix));
         let total = match channel.inspect_queue(&name).await {
@@ -150,42 +151,10 @@ impl ParkingQueue {
             }
             found => found?.message_count(),
         };
-        let mut visit = Visit { channel, kept: VecDeque::new(), copies: VecDeque::new() };
-        let mut removed = 0;
-        let visiting = async {
-            for _ in 0..total {
-                if self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time()) {
-                    break;
-                }
-                let Some(delivery) = visit.channel.get(&name).await? else { break };
-                let (stored, acker) = delivery.split();
-                visit.check_link()?;
-                let verdict = match envelope::is_of_another_queue(&stored, &self.queue) {
-                    true => ControlFlow::Continue(Fate::Keep),
-                    false => judge(self.open(&stored)),
-                };
-                let ControlFlow::Continue(fate) = verdict else {
-                    visit.kept.push_back(acker);
-                    break;
-                };
-                removed += u64::from(fate != Fate::Keep);
-                // Before RabbitMQ 4.3 each look counts, in a parking queue that has a limit.
-                let deliveries = stored.delivery_count().unwrap_or(0);
-                let is_worn = needs_renewal(deliveries, Some(DEFAULT_DELIVERY_LIMIT));
-                match fate {
-                    Fate::Replay => {
-                        visit.copy(envelope::for_replay(&stored), &self.queue, acker).await?
-                    }
-                    Fate::Keep if is_worn => {
-                        visit.copy(envelope::bare_copy(&stored), &name, acker).await?
-                    }
-                    Fate::Keep => visit.kept.push_back(acker),
-                    Fate::Discard => ack(acker)?,
-                }
-            }
-            visit.await_copies(0).await
-        };
-        let outcome = visiting.await;
+        let (kept, copies, removed) = Default::default();
+        let mut visit = Visit { channel, kept, copies, removed };
+        let outcome = self.go_through(&mut visit, total, judge).await;
+        let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
             put_back::close(&self.connection, &visit.channel, &name, &mut visit.kept).await;
@@ -195,6 +164,42 @@ impl ParkingQueue {
             put_back::wait_until_it_holds(&self.connection.channel().await?, &name, left).await?;
         }
         outcome.and(closed.map_err(Into::into)).map(|()| removed)
+    }
+
+    async fn go_through(
+        &self,
+        visit: &mut Visit,
+        total: u32,
+        mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
+    ) -> Result<(), WorkerError> {
+        let name = parking_name(&self.prefix);
+        let mut overtakers = put_back::Overtakers::new(&self.connection);
+        let mut is_over = false;
+        for _ in 0..total {
+            is_over = is_over || self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time());
+            if is_over && (visit.kept.is_empty() || !overtakers.should_fetch_another()) {
+                break;
+            }
+            let Some(delivery) = visit.channel.get(&name).await? else { break };
+            let (stored, acker) = delivery.split();
+            visit.check_link()?;
+            overtakers.on_fetched(&stored);
+            let verdict = match is_over || envelope::is_of_another_queue(&stored, &self.queue) {
+                true => ControlFlow::Continue(Fate::Keep),
+                false => judge(self.open(&stored)),
+            };
+            is_over |= verdict.is_break();
+            let fate = verdict.continue_value().unwrap_or(Fate::Keep);
+            visit.removed += u64::from(fate != Fate::Keep);
+            match fate {
+                Fate::Replay => {
+                    visit.copy(envelope::for_replay(&stored), &self.queue, acker).await?
+                }
+                Fate::Keep => visit.keep(&stored, &name, acker).await?,
+                Fate::Discard => ack(acker)?,
+            }
+        }
+        visit.await_copies(0).await
     }
 
     fn open(&self, stored: &Message) -> ParkedMessage {
@@ -210,9 +215,26 @@ struct Visit {
     kept: VecDeque<Acker>,
     /// Each with the acker of its original.
     copies: VecDeque<(Receipt, Acker)>,
+    removed: u64,
 }
 
 impl Visit {
+    /// A parking queue may have a delivery limit, and before RabbitMQ 4.3 each look counts.
+    async fn keep(
+        &mut self,
+        stored: &Message,
+        queue: &str,
+        acker: Acker,
+    ) -> Result<(), WorkerError> {
+        if !needs_renewal(stored.delivery_count().unwrap_or(0), Some(DEFAULT_DELIVERY_LIMIT)) {
+            self.kept.push_back(acker);
+            return Ok(());
+        }
+        self.copy(envelope::copy_of_parked(stored), queue, acker).await?;
+        // One at a time, since a call that is dropped repeats all that are unconfirmed.
+        self.await_copies(0).await
+    }
+
     async fn copy(&mut self, copy: Message, to: &str, acker: Acker) -> Result<(), WorkerError> {
         let receipt = self.channel.publish("", to, copy).await?;
         self.copies.push_back((receipt, acker));

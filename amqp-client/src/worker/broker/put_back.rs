@@ -9,11 +9,39 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use crate::{Acker, Channel, Connection, Publisher, Result};
+use crate::{Acker, Channel, Connection, Message, Publisher, Result};
 
 /// A quorum queue takes 32 in their order.
 const AT_A_TIME: usize = 16;
 const TIME_TO_REQUEUE: Duration = Duration::from_secs(3);
+const TIME_FOR_OVERTAKERS: Duration = Duration::from_secs(5);
+
+/// A quorum queue puts what comes back behind its other messages that were delivered before. So a
+/// reader that ends early has to take hold of those too.
+pub(super) struct Overtakers {
+    /// Otherwise each would use up a delivery.
+    is_harmless: bool,
+    may_follow: bool,
+    deadline: Option<Instant>,
+}
+
+impl Overtakers {
+    pub fn new(connection: &Connection) -> Self {
+        Self { is_harmless: releases_uncounted(connection), may_follow: false, deadline: None }
+    }
+
+    pub fn on_fetched(&mut self, message: &Message) {
+        self.may_follow = message.is_redelivered() && has_delivery_counts(message);
+    }
+
+    /// The first call starts the time.
+    pub fn should_fetch_another(&mut self) -> bool {
+        let now = Instant::now();
+        self.is_harmless
+            && self.may_follow
+            && now < *self.deadline.get_or_insert(now + TIME_FOR_OVERTAKERS)
+    }
+}
 
 #[derive(PartialEq)]
 enum Close {
@@ -45,6 +73,11 @@ fn releases_uncounted(connection: &Connection) -> bool {
         && version.map_while(|number| number.parse::<u32>().ok()).ge([4, 3])
 }
 
+/// Only a quorum queue adds them.
+fn has_delivery_counts(message: &Message) -> bool {
+    message.acquired_count().or(message.delivery_count()).is_some()
+}
+
 async fn release_if_quorum(
     channel: &Publisher,
     queue: &str,
@@ -57,7 +90,7 @@ async fn release_if_quorum(
     if let Some(delivery) = channel.get(queue).await? {
         let (again, acker) = delivery.split();
         held.push_front(acker);
-        if again.is_redelivered() && again.acquired_count().or(again.delivery_count()).is_none() {
+        if again.is_redelivered() && !has_delivery_counts(&again) {
             return Ok(Close::Plain);
         }
     }

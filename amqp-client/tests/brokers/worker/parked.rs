@@ -1,18 +1,21 @@
 //! Listing, replaying and discarding parked messages.
 
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::*;
 use crate::support::broker::{drain, take};
-use crate::support::says;
+use crate::support::{next, says};
 
 crate::on_both_brokers!(
     they_are_listed_replayed_and_discarded,
     each_call_sees_all_that_the_last_has_put_back,
     a_replay_that_is_refused_loses_nothing,
-    a_replay_that_is_stopped_leaves_each_message_in_one_queue
+    a_replay_that_is_stopped_leaves_each_message_in_one_queue,
+    a_message_near_the_delivery_limit_is_renewed_and_keeps_all_it_had,
+    a_list_that_is_dropped_repeats_at_most_one_message
 );
 crate::on_both_brokers!(rabbitmq_since_4_3: those_that_stay_keep_their_order_and_their_deliveries);
 
@@ -82,6 +85,78 @@ async fn a_replay_that_is_stopped_leaves_each_message_in_one_queue(broker: Broke
     for (queue, numbers) in [(name.clone(), 0..150), (parked(&name), 150..250)] {
         assert_eq!(drain(&publisher, &queue).await, Vec::from_iter(numbers.map(|n| n.to_string())));
     }
+}
+
+/// Requeues the queue's `count` messages until they are half way to the default delivery limit.
+async fn fail_ten_times(publisher: &Publisher, queue: &str, count: u32) {
+    let mut consumer = publisher.consume(queue).await.unwrap();
+    let mut worn = Vec::new();
+    while worn.len() < count as usize {
+        let delivery = next(&mut consumer).await;
+        if delivery.delivery_count() >= Some(10) {
+            worn.push(delivery);
+        }
+    }
+    consumer.cancel().await.unwrap();
+    drop(worn);
+    while publisher.inspect_queue(queue).await.unwrap().message_count() < count {}
+}
+
+async fn a_message_near_the_delivery_limit_is_renewed_and_keeps_all_it_had(broker: Broker) {
+    let (name, publisher) = (broker.name("q"), broker.publisher().await);
+    publisher.declare_queue(Queue::quorum(&parked(&name)).delivery_limit(20)).await.unwrap();
+    let copies = FieldArray::from_iter(["nowhere"]);
+    let foreign = Message::new("m").ttl(Duration::from_secs(900)).header("CC", copies.clone());
+    put(&publisher, "", &parked(&name), foreign).await;
+    fail_ten_times(&publisher, &parked(&name), 1).await;
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    assert!(parking.list(0, |_| true).await.unwrap().is_empty());
+    let renewed = take(&publisher, &parked(&name), 1).await.remove(0);
+    assert_eq!(renewed.delivery_count().unwrap_or(0), 0);
+    assert_eq!(header(&renewed, "x-worker-expiration"), "900000");
+    assert_eq!(renewed.headers().get_array("x-worker-cc"), Some(copies));
+}
+
+async fn a_list_that_is_dropped_repeats_at_most_one_message(broker: Broker) {
+    let (name, connection) = (broker.name("q"), broker.connect().await);
+    let publisher = fill(&broker, &Queue::quorum(&parked(&name)).delivery_limit(20), 0..20).await;
+    fail_ten_times(&publisher, &parked(&name), 20).await;
+    let (parking, (sender, mut seen)) =
+        (ParkingQueue::new(&connection, &name), unbounded_channel());
+    tokio::select! {
+        listed = parking.list(20, |_| sender.send(()).is_ok()) => panic!("{listed:?}"),
+        () = async { for _ in 0..10 { seen.recv().await; } } => {}
+    }
+    connection.close().await.unwrap();
+    let (mut distinct, mut count) = (HashSet::new(), 0);
+    while distinct.len() < 20 {
+        for body in drain(&publisher, &parked(&name)).await {
+            count += 1;
+            distinct.insert(body);
+        }
+    }
+    assert!(count <= 21, "{count}");
+}
+
+/// Reading on costs deliveries unless the broker is known not to count them, so only RabbitMQ gets it.
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_call_that_ends_early_keeps_the_order_since_4_3() {
+    let broker = Broker::rabbitmq();
+    let (name, asked) = (broker.queue("q", &[]).await, AtomicU32::new(0));
+    let publisher = fill(&broker, &Queue::quorum(&parked(&name)), 0..100).await;
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    let listed = async |limit| {
+        let found = parking.list(limit, |_| true).await.unwrap();
+        Vec::from_iter(found.iter().map(|it| it.text().unwrap().parse::<usize>().unwrap()))
+    };
+    for limit in [100, 5, 30, 100] {
+        assert_eq!(listed(limit).await, Vec::from_iter(0..limit));
+    }
+    let stopping = parking.clone().stop_when(move || asked.fetch_add(1, Relaxed) >= 20);
+    assert_eq!(stopping.discard(|it| it.body() == "0" || it.body() == "50").await.unwrap(), 1);
+    let rest = drain(&publisher, &parked(&name)).await;
+    assert_eq!(rest, Vec::from_iter((1..100).map(|n| n.to_string())));
 }
 
 async fn each_call_sees_all_that_the_last_has_put_back(broker: Broker) {
