@@ -224,7 +224,7 @@ impl QueueReader {
     /// have been delivered before, so this takes hold of those too.
     pub async fn hold_those_that_would_overtake(&mut self) -> Result {
         if self.is_quorum() && self.version.releases_uncounted() && !self.has_consumers {
-            self.left = (self.waiting - self.total).min(MAX_OVERTAKING);
+            self.left = (self.left + self.waiting - self.total).min(MAX_OVERTAKING);
             while self.ends_in_redelivery && self.next_batch().await?.is_some() {}
         }
         Ok(())

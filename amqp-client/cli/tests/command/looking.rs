@@ -26,6 +26,18 @@ async fn the_messages_stay_in_their_order() {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_dump_whose_reader_has_gone_keeps_the_order_since_4_3() {
+    let broker = Broker::shared().await;
+    broker.queue("q", Queue::quorum, 300).await;
+    broker.run("dump @q").await.ok();
+    let mut child = broker.amqp("dump @q").spawn().unwrap();
+    drop(child.stdout.take());
+    assert_eq!(finish(child).await.code, 141);
+    assert_eq!(broker.take_bodies("q", 300).await, numbers(300));
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn looking_never_uses_up_a_delivery_limit_unless_it_is_forced() {
     let broker = Broker::shared().await;
     let limited = |name: &str| {
