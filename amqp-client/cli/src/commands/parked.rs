@@ -2,7 +2,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use amqp_client::worker::{ParkReason, ParkedMessage, ParkingQueue};
+use amqp_client::worker::{ParkReason, ParkedMessage, ParkingQueue, WorkerError};
 use amqp_client::{ByteStr, Connection, ReplyCode, topic_matches};
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser};
 use clap::{Args, Subcommand};
@@ -118,7 +118,9 @@ impl Parked {
                     let coming = selection.most_selected(connection).await?;
                     room = Some(Room::check(connection, &selection.queue, coming).await?);
                 }
-                let replayed = parking.replay(selection.filter(most)).await?;
+                let mut selected = 0;
+                let replayed = parking.replay(selection.counting_filter(most, &mut selected)).await;
+                let replayed = replayed.map_err(|error| cut_short(error, "replayed", selected))?;
                 if let Some(room) = &mut room {
                     room.check_it_kept(replayed).await?;
                 }
@@ -133,7 +135,11 @@ impl Parked {
                         return Err(Failure::refused("nothing was discarded"));
                     }
                 }
-                let discarded = parking.discard(selection.filter(most)).await?;
+                let mut selected = 0;
+                let discarded =
+                    parking.discard(selection.counting_filter(most, &mut selected)).await;
+                let discarded =
+                    discarded.map_err(|error| cut_short(error, "discarded", selected))?;
                 summary(form, "discarded", discarded).await
             }
         }
@@ -145,6 +151,15 @@ async fn summary(form: Form, verb: &str, count: u64) -> Result {
         format!("It had {verb} {}, and the rest are still parked", terminal::messages(count));
     stop::check().map_err(|interrupted| interrupted.then(done))?;
     terminal::summary(form, verb, count).await
+}
+
+fn cut_short(error: WorkerError, verb: &str, selected: u64) -> Failure {
+    let (failure, most) = (Failure::from(error), terminal::messages(selected));
+    match selected {
+        0 => failure,
+        _ => failure
+            .then(format_args!("It had {verb} up to {most}, of which any may still be parked")),
+    }
 }
 
 type Groups = BTreeMap<(ParkReason, String), u64>;
@@ -192,6 +207,15 @@ impl Selection {
                     .as_ref()
                     .is_none_or(|pattern| topic_matches(pattern, parked.routing_key()));
             most -= u64::from(is_selected);
+            is_selected
+        }
+    }
+
+    fn counting_filter(&self, most: u64, selected: &mut u64) -> impl FnMut(&ParkedMessage) -> bool {
+        let mut filter = self.filter(most);
+        move |parked| {
+            let is_selected = filter(parked);
+            *selected += u64::from(is_selected);
             is_selected
         }
     }

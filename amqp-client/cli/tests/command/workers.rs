@@ -114,3 +114,12 @@ async fn a_replay_into_a_queue_that_would_drop_messages_needs_force() {
     broker.run("parked replay @work -n 3").await.ok();
     assert_eq!((broker.count("work").await, broker.count("work.parked").await), (3, 9));
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_replay_that_fails_says_how_far_it_got() {
+    let broker = Broker::shared().await;
+    broker.queue("work.parked", Queue::classic, 12).await;
+    broker.run("parked replay @work -n 5 --force").await.fails(3, "up to 5 messages");
+    assert_eq!(broker.count("work.parked").await, 12);
+}
