@@ -36,7 +36,7 @@ impl<'a> Watch<'a> {
             sleep(Duration::from_millis(2)).await;
         }
         terminal::note(
-            "the messages went back but are not ready yet, as in a queue that delays retries",
+            "the messages went back but are not ready: the queue delays retries, or a consumer has them",
         );
         Ok(())
     }
