@@ -206,7 +206,7 @@ impl CrashLog {
 }
 
 /// The same in every process and release, and for a renewed copy as for its original.
-fn fingerprint(message: &Message, attempt: u32) -> u64 {
+pub(super) fn fingerprint(message: &Message, attempt: u32) -> u64 {
     let mut properties = message.properties();
     let headers = properties.headers.take().unwrap_or_default();
     (properties.delivery_mode, properties.expiration, properties.user_id) = (None, None, None);

@@ -111,11 +111,7 @@ impl Envelope<'_> {
     fn copy(self, message: &Message, attempts: u32, failed_at: Option<i64>) -> Message {
         let mut copy = bare_copy(message);
         let headers = copy.properties_mut().headers.get_or_insert_default();
-        headers.insert(FORMAT, 1);
-        headers.insert(QUEUE, self.queue);
-        headers.insert(ATTEMPTS, i64::from(attempts));
-        headers.insert(EXCHANGE, message.exchange());
-        headers.insert(ROUTING_KEY, message.routing_key());
+        note_origin(message, self.queue, attempts, headers);
         for name in [REASON, RENEWED, FAILED_AT, "x-death"] {
             headers.remove(name);
         }
@@ -203,23 +199,35 @@ pub(super) fn cause_of_parking(parked: &Message) -> (ParkReason, String, u32) {
 }
 
 /// A message that had crashed gets a mark, so that what is left of its crash log does not apply.
-pub(super) fn for_replay(parked: &Message) -> Message {
-    let copy = copy_of_parked(parked);
+pub(super) fn for_replay(parked: &Message, queue: &str) -> Message {
+    let copy = copy_of_parked(parked, queue);
     match cause_of_parking(parked).0 {
         ParkReason::Crashed => copy.header(REPLAY, fastrand::i64(0..)),
         _ => copy,
     }
 }
 
-/// A message that no worker parked can still have what a bare copy leaves out.
-pub(super) fn copy_of_parked(parked: &Message) -> Message {
+/// A message that no worker parked can still have an origin, and what a bare copy leaves out.
+pub(super) fn copy_of_parked(parked: &Message, queue: &str) -> Message {
     let mut copy = bare_copy(parked);
     if parked.properties_error().is_none() {
         let headers = &mut copy.properties_mut().headers;
-        set_aside(parked, headers.get_or_insert_default());
+        let table = headers.get_or_insert_default();
+        if !parked.exchange().is_empty() && table.get(FORMAT).is_none() {
+            note_origin(parked, queue, 0, table);
+        }
+        set_aside(parked, table);
         headers.take_if(|headers| headers.is_empty());
     }
     copy
+}
+
+fn note_origin(original: &Message, queue: &str, attempts: u32, headers: &mut FieldTable<'static>) {
+    headers.insert(FORMAT, 1);
+    headers.insert(QUEUE, queue);
+    headers.insert(ATTEMPTS, i64::from(attempts));
+    headers.insert(EXCHANGE, original.exchange());
+    headers.insert(ROUTING_KEY, original.routing_key());
 }
 
 /// Keeps in a copy's headers what [`bare_copy`] takes from the original.

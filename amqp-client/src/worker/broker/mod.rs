@@ -7,6 +7,7 @@ mod parked;
 mod publishers;
 mod put_back;
 mod queues;
+mod visit;
 
 pub(super) use crash_log::{CrashLog, Record, Suspicion};
 pub use envelope::ParkReason;

@@ -1,24 +1,23 @@
 //! Looking at parked messages, and sending them back or discarding them.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::ops::{ControlFlow, Deref};
 use std::sync::Arc;
 
 use super::envelope::{self, Envelope, ParkReason};
 use super::put_back;
-use super::queues::{DEFAULT_DELIVERY_LIMIT, default_prefix, parking_name};
-use crate::worker::decision::needs_renewal;
+use super::queues::{default_prefix, parking_name};
+use super::visit::Visit;
 use crate::worker::error::WorkerError;
-use crate::{Acker, Connection, Message, Publisher, Receipt, ReplyCode, SettleOutcome};
-
-const MAX_UNCONFIRMED: usize = 100;
+use crate::{Connection, Message, ReplyCode};
 
 /// The messages that workers have parked from one queue. It needs no running worker.
 ///
 /// Each call looks at the messages that were there when it began, oldest first, and hides them from
-/// other readers until it ends. If it fails or is dropped, nothing is lost: what it has not finished
-/// with stays parked.
+/// other readers until it ends. If it fails or is dropped, what it has not finished with stays parked.
+///
+/// A worker declares its parking queue with no delivery limit. If yours has one, lift it. A call renews
+/// a message after ten failed deliveries, but cannot if it is cut off before the message arrives.
 ///
 /// ```
 /// # async fn example(connection: amqp_client::Connection) -> Result<(), amqp_client::BoxError> {
@@ -63,7 +62,7 @@ pub struct ParkedMessage {
     pub attempts: u32,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Fate {
     Keep,
     Replay,
@@ -151,9 +150,10 @@ impl ParkingQueue {
             }
             found => found?.message_count(),
         };
-        let (kept, copies, removed) = Default::default();
-        let mut visit = Visit { channel, kept, copies, removed };
+        let mut visit = Visit::new(channel, &self.queue, &name);
         let outcome = self.go_through(&mut visit, total, judge).await;
+        // After a failure too, so that no message that was moved also stays.
+        let outcome = outcome.and(visit.await_replays(0).await);
         let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
@@ -168,11 +168,10 @@ impl ParkingQueue {
 
     async fn go_through(
         &self,
-        visit: &mut Visit,
+        visit: &mut Visit<'_>,
         total: u32,
         mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
     ) -> Result<(), WorkerError> {
-        let name = parking_name(&self.prefix);
         let mut overtakers = put_back::Overtakers::new(&self.connection);
         let mut is_over = false;
         for _ in 0..total {
@@ -180,26 +179,20 @@ impl ParkingQueue {
             if is_over && (visit.kept.is_empty() || !overtakers.should_fetch_another()) {
                 break;
             }
-            let Some(delivery) = visit.channel.get(&name).await? else { break };
-            let (stored, acker) = delivery.split();
-            visit.check_link()?;
+            let Some((stored, acker)) = visit.fetch().await? else { break };
             overtakers.on_fetched(&stored);
             let verdict = match is_over || envelope::is_of_another_queue(&stored, &self.queue) {
                 true => ControlFlow::Continue(Fate::Keep),
                 false => judge(self.open(&stored)),
             };
             is_over |= verdict.is_break();
-            let fate = verdict.continue_value().unwrap_or(Fate::Keep);
-            visit.removed += u64::from(fate != Fate::Keep);
-            match fate {
-                Fate::Replay => {
-                    visit.copy(envelope::for_replay(&stored), &self.queue, acker).await?
-                }
-                Fate::Keep => visit.keep(&stored, &name, acker).await?,
-                Fate::Discard => ack(acker)?,
+            match verdict.continue_value().unwrap_or(Fate::Keep) {
+                Fate::Keep => visit.keep(&stored, acker).await?,
+                Fate::Replay => visit.replay(&stored, acker).await?,
+                Fate::Discard => visit.discard(acker)?,
             }
         }
-        visit.await_copies(0).await
+        Ok(())
     }
 
     fn open(&self, stored: &Message) -> ParkedMessage {
@@ -208,69 +201,6 @@ impl ParkingQueue {
         Envelope { queue: &self.queue, prefix: &self.prefix }.open(&mut message, false);
         ParkedMessage { message, reason, error, attempts }
     }
-}
-
-struct Visit {
-    channel: Publisher,
-    kept: VecDeque<Acker>,
-    /// Each with the acker of its original.
-    copies: VecDeque<(Receipt, Acker)>,
-    removed: u64,
-}
-
-impl Visit {
-    /// A parking queue may have a delivery limit, and before RabbitMQ 4.3 each look counts.
-    async fn keep(
-        &mut self,
-        stored: &Message,
-        queue: &str,
-        acker: Acker,
-    ) -> Result<(), WorkerError> {
-        if !needs_renewal(stored.delivery_count().unwrap_or(0), Some(DEFAULT_DELIVERY_LIMIT)) {
-            self.kept.push_back(acker);
-            return Ok(());
-        }
-        self.copy(envelope::copy_of_parked(stored), queue, acker).await?;
-        // One at a time, since a call that is dropped repeats all that are unconfirmed.
-        self.await_copies(0).await
-    }
-
-    async fn copy(&mut self, copy: Message, to: &str, acker: Acker) -> Result<(), WorkerError> {
-        let receipt = self.channel.publish("", to, copy).await?;
-        self.copies.push_back((receipt, acker));
-        self.await_copies(MAX_UNCONFIRMED).await
-    }
-
-    /// Waits until at most `left` are unconfirmed. After a failure it waits for all, so that no
-    /// message that was moved also stays.
-    async fn await_copies(&mut self, left: usize) -> Result<(), WorkerError> {
-        let mut outcome = Ok(());
-        while (self.copies.len() > left || outcome.is_err())
-            && let Some((receipt, acker)) = self.copies.pop_front()
-        {
-            outcome = outcome.and(match receipt.await {
-                Ok(()) => ack(acker),
-                Err(error) => {
-                    self.kept.push_back(acker);
-                    Err(error.into())
-                }
-            });
-        }
-        outcome
-    }
-
-    /// After a reconnect, those that were kept would be seen a second time.
-    fn check_link(&self) -> Result<(), WorkerError> {
-        if self.kept.front().is_some_and(Acker::is_stale) { Err(link_lost()) } else { Ok(()) }
-    }
-}
-
-fn ack(acker: Acker) -> Result<(), WorkerError> {
-    if acker.ack()? == SettleOutcome::Stale { Err(link_lost()) } else { Ok(()) }
-}
-
-fn link_lost() -> WorkerError {
-    WorkerError::Stopped("the link was lost before all parked messages were seen".into())
 }
 
 fn those_that(

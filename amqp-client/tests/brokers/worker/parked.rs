@@ -15,7 +15,9 @@ crate::on_both_brokers!(
     a_replay_that_is_refused_loses_nothing,
     a_replay_that_is_stopped_leaves_each_message_in_one_queue,
     a_message_near_the_delivery_limit_is_renewed_and_keeps_all_it_had,
-    a_list_that_is_dropped_repeats_at_most_one_message
+    a_list_that_is_dropped_repeats_at_most_one_message,
+    replays_that_keep_being_refused_use_up_no_delivery_limit,
+    a_call_does_not_read_its_own_copies
 );
 crate::on_both_brokers!(rabbitmq_since_4_3: those_that_stay_keep_their_order_and_their_deliveries);
 
@@ -107,14 +109,45 @@ async fn a_message_near_the_delivery_limit_is_renewed_and_keeps_all_it_had(broke
     publisher.declare_queue(Queue::quorum(&parked(&name)).delivery_limit(20)).await.unwrap();
     let copies = FieldArray::from_iter(["nowhere"]);
     let foreign = Message::new("m").ttl(Duration::from_secs(900)).header("CC", copies.clone());
-    put(&publisher, "", &parked(&name), foreign).await;
+    publisher.bind_queue(parked(&name), "amq.topic", &name).await.unwrap();
+    put(&publisher, "amq.topic", &name, foreign).await;
     fail_ten_times(&publisher, &parked(&name), 1).await;
     let parking = ParkingQueue::new(&broker.connect().await, &name);
     assert!(parking.list(0, |_| true).await.unwrap().is_empty());
+    let listed = parking.list(1, |_| true).await.unwrap().remove(0);
+    assert!(listed.exchange() == "amq.topic" && listed.routing_key() == *name, "{listed:?}");
     let renewed = take(&publisher, &parked(&name), 1).await.remove(0);
-    assert_eq!(renewed.delivery_count().unwrap_or(0), 0);
+    assert!(renewed.delivery_count() < Some(10));
     assert_eq!(header(&renewed, "x-worker-expiration"), "900000");
     assert_eq!(renewed.headers().get_array("x-worker-cc"), Some(copies));
+}
+
+async fn replays_that_keep_being_refused_use_up_no_delivery_limit(broker: Broker) {
+    let name = broker.name("missing");
+    let publisher = fill(&broker, &Queue::quorum(&parked(&name)).delivery_limit(20), 0..3).await;
+    fail_ten_times(&publisher, &parked(&name), 3).await;
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    for _ in 0..25 {
+        parking.replay(|_| true).await.unwrap_err();
+    }
+    // RabbitMQ 4.3 counts none of these, so there only the counts show the renewal.
+    let left = take(&publisher, &parked(&name), 3).await;
+    let most = if broker.is_at_least(4, 3).await { 0 } else { 10 };
+    assert!(left.iter().all(|it| it.delivery_count() <= Some(most)), "{left:?}");
+}
+
+async fn a_call_does_not_read_its_own_copies(broker: Broker) {
+    let (name, publisher) = (broker.name("q"), broker.publisher().await);
+    publisher.declare_queue(Queue::quorum(&parked(&name)).delivery_limit(20)).await.unwrap();
+    let three = |body, priority| {
+        [(); 3].map(|()| ("", parked(&name), Message::new(body).priority(priority)))
+    };
+    publisher.publish_batch(three("urgent", 9)).await.unwrap();
+    fail_ten_times(&publisher, &parked(&name), 3).await;
+    publisher.publish_batch(three("plain", 1)).await.unwrap();
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    assert_eq!(parking.discard(|it| it.body() == "plain").await.unwrap(), 3);
+    assert_eq!(drain(&publisher, &parked(&name)).await, ["urgent"; 3]);
 }
 
 async fn a_list_that_is_dropped_repeats_at_most_one_message(broker: Broker) {
