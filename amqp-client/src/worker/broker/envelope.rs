@@ -4,7 +4,7 @@ use std::{fmt, mem};
 
 use crate::protocol::ByteStr;
 use crate::worker::failure::{Failure, FailureKind};
-use crate::{FieldArray, FieldTable, FieldValue, Message};
+use crate::{Error, ErrorKind, FieldArray, FieldTable, FieldValue, Message};
 
 const FORMAT: &str = "x-worker-format";
 const QUEUE: &str = "x-worker-queue";
@@ -200,7 +200,15 @@ pub(super) fn cause_of_parking(parked: &Message) -> (ParkReason, String, u32) {
 
 /// A message that had crashed gets a mark, so that what is left of its crash log does not apply.
 pub(super) fn for_replay(parked: &Message, queue: &str) -> Message {
-    let copy = copy_of_parked(parked, queue);
+    let mut copy = copy_of_parked(parked, queue);
+    // A retry that was dead-lettered has no reason, so a worker would count on.
+    let stored = parked.headers();
+    if stored.get(REASON).is_none() && stored.get(ATTEMPTS).is_some() {
+        let headers = copy.properties_mut().headers.get_or_insert_default();
+        headers.insert(ATTEMPTS, 0i64);
+        headers.remove(FAILED_AT);
+        headers.remove(RENEWED);
+    }
     match cause_of_parking(parked).0 {
         ParkReason::Crashed => copy.header(REPLAY, fastrand::i64(0..)),
         _ => copy,
@@ -256,6 +264,10 @@ pub(in crate::worker) fn bare_copy(message: &Message) -> Message {
         }
     }
     copy
+}
+
+pub(in crate::worker) fn is_too_large(refusal: &Error) -> bool {
+    matches!(refusal.kind(), ErrorKind::InvalidArgument | ErrorKind::LimitExceeded)
 }
 
 /// The last resort, for a message whose own headers are over this connection's frame_max.

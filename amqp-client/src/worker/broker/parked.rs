@@ -17,7 +17,7 @@ use crate::{Connection, Message, ReplyCode};
 /// other readers until it ends. If it fails or is dropped, what it has not finished with stays parked.
 ///
 /// A worker declares its parking queue with no delivery limit. If yours has one, lift it. A call renews
-/// a message after ten failed deliveries, but cannot if it is cut off before the message arrives.
+/// a message after ten failed deliveries, but cannot if it is cut off before the broker has the copy.
 ///
 /// ```
 /// # async fn example(connection: amqp_client::Connection) -> Result<(), amqp_client::BoxError> {

@@ -54,10 +54,12 @@ impl<'a> Visit<'a> {
             return Ok(());
         }
         let copy = envelope::copy_of_parked(stored, self.work_queue);
-        let as_delivered = copy.clone().with_origin("", self.parking_queue);
-        *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
         // One at a time, since a call that is dropped repeats all that are unconfirmed.
-        let confirmed = self.publish_confirmed(self.parking_queue, copy).await;
+        let confirmed =
+            self.publish_confirmed(self.parking_queue, copy, stored).await.map(|copy| {
+                let as_delivered = copy.with_origin("", self.parking_queue);
+                *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
+            });
         self.ack_if(confirmed, acker)
     }
 
@@ -70,13 +72,16 @@ impl<'a> Visit<'a> {
         self.removed += 1;
         let copy = envelope::for_replay(stored, self.work_queue);
         if !is_near_limit(stored) {
-            let receipt = self.channel.publish("", self.work_queue, copy).await?;
+            let (receipt, _) = match self.publish(self.work_queue, copy, stored).await {
+                Err(error) => return self.ack_if(Err(error), acker),
+                Ok(sent) => sent,
+            };
             self.replays.push_back((receipt, acker));
             return self.await_replays(MAX_UNCONFIRMED).await;
         }
         // Replays that keep being refused would otherwise use up its deliveries.
-        match self.publish_confirmed(self.work_queue, copy).await {
-            Ok(()) => ack(acker),
+        match self.publish_confirmed(self.work_queue, copy, stored).await {
+            Ok(_) => ack(acker),
             Err(refusal) => self.keep(stored, acker).await.and(Err(refusal.into())),
         }
     }
@@ -93,8 +98,29 @@ impl<'a> Visit<'a> {
         outcome
     }
 
-    async fn publish_confirmed(&self, queue: &str, copy: Message) -> crate::Result<()> {
-        self.channel.publish("", queue, copy).await?.await
+    /// Returns the copy that it sent: a bare one, if our headers do not fit in a frame.
+    async fn publish(
+        &self,
+        queue: &str,
+        copy: Message,
+        stored: &Message,
+    ) -> crate::Result<(Receipt, Message)> {
+        let send =
+            async |copy: Message| Ok((self.channel.publish("", queue, copy.clone()).await?, copy));
+        match send(copy).await {
+            Err(error) if envelope::is_too_large(&error) => send(envelope::bare_copy(stored)).await,
+            sent => sent,
+        }
+    }
+
+    async fn publish_confirmed(
+        &self,
+        queue: &str,
+        copy: Message,
+        stored: &Message,
+    ) -> crate::Result<Message> {
+        let (receipt, copy) = self.publish(queue, copy, stored).await?;
+        receipt.await.map(|()| copy)
     }
 
     fn ack_if(&mut self, confirmed: crate::Result<()>, acker: Acker) -> Result<(), WorkerError> {

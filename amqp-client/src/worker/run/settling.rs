@@ -431,9 +431,9 @@ impl Settling {
             let text =
                 format!("cannot put the message in {:?}: {error}", subscription.queues.name_of(to));
             let refusal = Failure::new(FailureKind::Broker, &text);
-            let is_too_large =
-                matches!(error.kind(), ErrorKind::InvalidArgument | ErrorKind::LimitExceeded);
-            if is_too_large && let Some(lean) = leaner.next() {
+            if envelope::is_too_large(&error)
+                && let Some(lean) = leaner.next()
+            {
                 // The headers no longer fit in a frame, and without ours it can only be parked.
                 (to, copy) = (Destination::Parking, lean(&original));
                 self.report(&refusal, Action::Park);

@@ -17,7 +17,9 @@ crate::on_both_brokers!(
     a_message_near_the_delivery_limit_is_renewed_and_keeps_all_it_had,
     a_list_that_is_dropped_repeats_at_most_one_message,
     replays_that_keep_being_refused_use_up_no_delivery_limit,
-    a_call_does_not_read_its_own_copies
+    a_call_does_not_read_its_own_copies,
+    a_message_with_no_room_for_more_headers_is_renewed_and_replayed,
+    a_retry_that_was_dead_lettered_is_replayed_at_attempt_1
 );
 crate::on_both_brokers!(rabbitmq_since_4_3: those_that_stay_keep_their_order_and_their_deliveries);
 
@@ -148,6 +150,38 @@ async fn a_call_does_not_read_its_own_copies(broker: Broker) {
     let parking = ParkingQueue::new(&broker.connect().await, &name);
     assert_eq!(parking.discard(|it| it.body() == "plain").await.unwrap(), 3);
     assert_eq!(drain(&publisher, &parked(&name)).await, ["urgent"; 3]);
+}
+
+async fn a_message_with_no_room_for_more_headers_is_renewed_and_replayed(broker: Broker) {
+    let (name, publisher) = (broker.queue("q", &[]).await, broker.publisher().await);
+    publisher.declare_queue(Queue::quorum(&parked(&name)).delivery_limit(20)).await.unwrap();
+    publisher.bind_queue(parked(&name), "amq.topic", &name).await.unwrap();
+    let filling = "x".repeat(8192 - 120);
+    let connection = Connection::connect(broker.config().frame_max(8192)).await.unwrap();
+    let parking = ParkingQueue::new(&connection, &name);
+    for is_renewed_first in [false, true] {
+        put(&publisher, "amq.topic", &name, Message::new("").header("h", &*filling)).await;
+        if is_renewed_first {
+            fail_ten_times(&publisher, &parked(&name), 1).await;
+            assert_eq!(parking.list(1, |_| true).await.unwrap().len(), 1);
+        }
+        assert_eq!(parking.replay(|_| true).await.unwrap(), 1);
+        assert!(header(&take(&publisher, &name, 1).await[0], "h") == filling);
+    }
+}
+
+async fn a_retry_that_was_dead_lettered_is_replayed_at_attempt_1(broker: Broker) {
+    let (name, (sender, mut seen)) = (broker.name("q"), unbounded_channel());
+    let handler =
+        async |request: Request, seen: Seen| Ok(seen.send(request.attempt().to_string())?);
+    let subscription =
+        Subscription::new(Queue::classic(&name), Router::new(sender).fallback(handler));
+    let _worker = start(&broker, subscription).await;
+    let retry = Message::new("").header("x-worker-format", 1).header("x-worker-queue", &*name);
+    put(&broker.publisher().await, "", &parked(&name), retry.header("x-worker-attempts", 3)).await;
+    let parking = ParkingQueue::new(&broker.connect().await, &name);
+    assert_eq!(parking.replay(|_| true).await.unwrap(), 1);
+    assert_eq!(next_of(&mut seen).await, "1");
 }
 
 async fn a_list_that_is_dropped_repeats_at_most_one_message(broker: Broker) {
