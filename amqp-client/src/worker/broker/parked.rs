@@ -152,8 +152,7 @@ impl ParkingQueue {
         };
         let mut visit = Visit::new(channel, &self.queue, &name);
         let outcome = self.go_through(&mut visit, total, judge).await;
-        // After a failure too, so that no message that was moved also stays.
-        let outcome = outcome.and(visit.await_replays(0).await);
+        let outcome = outcome.and(visit.finish().await);
         let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
@@ -189,7 +188,7 @@ impl ParkingQueue {
             match verdict.continue_value().unwrap_or(Fate::Keep) {
                 Fate::Keep => visit.keep(&stored, acker).await?,
                 Fate::Replay => visit.replay(&stored, acker).await?,
-                Fate::Discard => visit.discard(acker)?,
+                Fate::Discard => visit.remove(acker)?,
             }
         }
         Ok(())

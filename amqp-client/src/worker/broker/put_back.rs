@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use crate::{Acker, Channel, Connection, Message, Publisher, Result};
+use crate::{Acker, Channel, Connection, Message, Publisher, Result, ServerInfo};
 
 /// A quorum queue takes 32 in their order.
 const AT_A_TIME: usize = 16;
@@ -27,7 +27,11 @@ pub(super) struct Overtakers {
 
 impl Overtakers {
     pub fn new(connection: &Connection) -> Self {
-        Self { is_harmless: releases_uncounted(connection), may_follow: false, deadline: None }
+        Self {
+            is_harmless: releases_uncounted(&connection.server_info()),
+            may_follow: false,
+            deadline: None,
+        }
     }
 
     pub fn on_fetched(&mut self, message: &Message) {
@@ -57,7 +61,7 @@ pub(super) async fn close(
 ) -> Result<()> {
     let needs_care = held.len() > AT_A_TIME
         && !held.iter().any(Acker::is_stale)
-        && releases_uncounted(connection);
+        && releases_uncounted(&connection.server_info());
     // After a failure here, the close still puts all back.
     match needs_care && release_if_quorum(channel, queue, held).await.ok() == Some(Close::Plain) {
         true => channel.close_keeping_order().await,
@@ -66,8 +70,8 @@ pub(super) async fn close(
 }
 
 /// Older RabbitMQ counts a release too, and gets all messages through the close.
-fn releases_uncounted(connection: &Connection) -> bool {
-    let about = connection.server_info().properties;
+pub(super) fn releases_uncounted(server: &ServerInfo) -> bool {
+    let about = &server.properties;
     let version = about.get_str("version").unwrap_or_default().split('.');
     about.get_str("product") == Some("RabbitMQ")
         && version.map_while(|number| number.parse::<u32>().ok()).ge([4, 3])

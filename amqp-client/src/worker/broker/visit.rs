@@ -4,10 +4,11 @@ use std::collections::{HashMap, VecDeque};
 
 use super::crash_log::fingerprint;
 use super::envelope;
+use super::put_back::releases_uncounted;
 use super::queues::DEFAULT_DELIVERY_LIMIT;
 use crate::worker::decision::needs_renewal;
 use crate::worker::error::WorkerError;
-use crate::{Acker, Message, Publisher, Receipt, SettleOutcome};
+use crate::{Acker, Error, Message, Publisher, Receipt, SettleOutcome};
 
 const MAX_UNCONFIRMED: usize = 100;
 
@@ -22,12 +23,26 @@ pub(super) struct Visit<'a> {
     replays: VecDeque<(Receipt, Acker)>,
     /// How many renewed copies have each fingerprint.
     renewed: HashMap<u64, u32>,
+    too_large: Option<Error>,
+    /// Whether a message that goes back uses up a delivery.
+    counts_looks: bool,
 }
 
 impl<'a> Visit<'a> {
     pub fn new(channel: Publisher, work_queue: &'a str, parking_queue: &'a str) -> Self {
-        let (kept, removed, replays, renewed) = Default::default();
-        Self { channel, kept, removed, work_queue, parking_queue, replays, renewed }
+        let (kept, removed, replays, renewed, too_large) = Default::default();
+        let counts_looks = !releases_uncounted(&channel.server_info());
+        Self {
+            channel,
+            kept,
+            removed,
+            work_queue,
+            parking_queue,
+            replays,
+            renewed,
+            too_large,
+            counts_looks,
+        }
     }
 
     /// The next message, other than this call's own copies, which a priority can bring to the front.
@@ -55,45 +70,68 @@ impl<'a> Visit<'a> {
         }
         let copy = envelope::copy_of_parked(stored, self.work_queue);
         // One at a time, since a call that is dropped repeats all that are unconfirmed.
-        let confirmed =
-            self.publish_confirmed(self.parking_queue, copy, stored).await.map(|copy| {
+        match self.publish_confirmed(self.parking_queue, copy, stored).await {
+            Ok(copy) => {
                 let as_delivered = copy.with_origin("", self.parking_queue);
                 *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
-            });
-        self.ack_if(confirmed, acker)
+                ack(acker)
+            }
+            Err(error) if envelope::is_too_large(&error) && !self.counts_looks => {
+                self.kept.push_back(acker);
+                Ok(())
+            }
+            Err(error) => self.keep_unsent(error, acker),
+        }
     }
 
-    pub fn discard(&mut self, acker: Acker) -> Result<(), WorkerError> {
+    pub fn remove(&mut self, acker: Acker) -> Result<(), WorkerError> {
         self.removed += 1;
         ack(acker)
     }
 
     pub async fn replay(&mut self, stored: &Message, acker: Acker) -> Result<(), WorkerError> {
-        self.removed += 1;
         let copy = envelope::for_replay(stored, self.work_queue);
         if !is_near_limit(stored) {
-            let (receipt, _) = match self.publish(self.work_queue, copy, stored).await {
-                Err(error) => return self.ack_if(Err(error), acker),
-                Ok(sent) => sent,
+            return match self.publish(self.work_queue, copy, stored).await {
+                Ok((receipt, _)) => {
+                    self.removed += 1;
+                    self.replays.push_back((receipt, acker));
+                    self.await_replays(MAX_UNCONFIRMED).await
+                }
+                Err(error) => self.keep_unsent(error, acker),
             };
-            self.replays.push_back((receipt, acker));
-            return self.await_replays(MAX_UNCONFIRMED).await;
         }
-        // Replays that keep being refused would otherwise use up its deliveries.
         match self.publish_confirmed(self.work_queue, copy, stored).await {
-            Ok(_) => ack(acker),
+            Ok(_) => self.remove(acker),
+            Err(error) if envelope::is_too_large(&error) => self.keep_unsent(error, acker),
+            // Replays that keep being refused would otherwise use up its deliveries.
             Err(refusal) => self.keep(stored, acker).await.and(Err(refusal.into())),
         }
     }
 
+    /// Call it after a failure too, so that no message that was moved also stays.
+    pub async fn finish(&mut self) -> Result<(), WorkerError> {
+        self.await_replays(0).await?;
+        let Some(cause) = self.too_large.take() else { return Ok(()) };
+        let text = format!(
+            "a message stays parked, as it is too large to publish again: {cause}. \
+            If {:?} has a delivery limit, lift it before the next call",
+            self.parking_queue
+        );
+        Err(Error::new(cause.kind(), text).into())
+    }
+
     /// Waits until at most `left` are unconfirmed. After a failure it waits for all, so that no
     /// message that was moved also stays.
-    pub async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
+    async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
         let mut outcome = Ok(());
         while (self.replays.len() > left || outcome.is_err())
             && let Some((receipt, acker)) = self.replays.pop_front()
         {
-            outcome = outcome.and(self.ack_if(receipt.await, acker));
+            outcome = outcome.and(match receipt.await {
+                Ok(()) => ack(acker),
+                Err(error) => self.keep_unsent(error, acker),
+            });
         }
         outcome
     }
@@ -123,14 +161,14 @@ impl<'a> Visit<'a> {
         receipt.await.map(|()| copy)
     }
 
-    fn ack_if(&mut self, confirmed: crate::Result<()>, acker: Acker) -> Result<(), WorkerError> {
-        match confirmed {
-            Ok(()) => ack(acker),
-            Err(error) => {
-                self.kept.push_back(acker);
-                Err(error.into())
-            }
+    /// A message that is too large does not hold up those behind it, and is reported at the end.
+    fn keep_unsent(&mut self, error: Error, acker: Acker) -> Result<(), WorkerError> {
+        self.kept.push_back(acker);
+        if !envelope::is_too_large(&error) {
+            return Err(error.into());
         }
+        self.too_large = Some(error);
+        Ok(())
     }
 }
 

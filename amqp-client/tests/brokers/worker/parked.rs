@@ -18,6 +18,7 @@ crate::on_both_brokers!(
     a_list_that_is_dropped_repeats_at_most_one_message,
     replays_that_keep_being_refused_use_up_no_delivery_limit,
     a_call_does_not_read_its_own_copies,
+    a_message_that_is_too_large_to_send_holds_up_no_other,
     a_message_with_no_room_for_more_headers_is_renewed_and_replayed,
     a_retry_that_was_dead_lettered_is_replayed_at_attempt_1
 );
@@ -168,6 +169,24 @@ async fn a_message_with_no_room_for_more_headers_is_renewed_and_replayed(broker:
         assert_eq!(parking.replay(|_| true).await.unwrap(), 1);
         assert!(header(&take(&publisher, &name, 1).await[0], "h") == filling);
     }
+}
+
+async fn a_message_that_is_too_large_to_send_holds_up_no_other(broker: Broker) {
+    let (name, publisher) = (broker.queue("q", &[]).await, broker.publisher().await);
+    publisher.declare_queue(Queue::quorum(&parked(&name)).delivery_limit(20)).await.unwrap();
+    let connection = Connection::connect(broker.config().frame_max(8192)).await.unwrap();
+    put(&publisher, "", &parked(&name), Message::new("large").header("h", "x".repeat(10_000)))
+        .await;
+    for is_near_limit in [false, true] {
+        if is_near_limit {
+            fail_ten_times(&publisher, &parked(&name), 1).await;
+        }
+        put(&publisher, "", &parked(&name), "small").await;
+        let replayed = ParkingQueue::new(&connection, &name).replay(|_| true).await;
+        says(&replayed.unwrap_err(), "a message stays parked, as it is too large");
+        assert_eq!(drain(&publisher, &name).await, ["small"]);
+    }
+    assert_eq!(drain(&publisher, &parked(&name)).await, ["large"]);
 }
 
 async fn a_retry_that_was_dead_lettered_is_replayed_at_attempt_1(broker: Broker) {
