@@ -156,7 +156,8 @@ impl ParkingQueue {
         let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
-            put_back::close(&self.connection, &visit.channel, &name, &mut visit.kept).await;
+            put_back::close(&self.connection, &visit.channel, &name, &mut visit.kept, removed)
+                .await;
         // The broker answers a close before it has requeued, and the next call would count too few.
         if closed.is_ok() && has_kept {
             let left = u64::from(total).saturating_sub(removed);

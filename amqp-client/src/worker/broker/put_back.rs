@@ -58,8 +58,11 @@ pub(super) async fn close(
     channel: &Publisher,
     queue: &str,
     held: &mut VecDeque<Acker>,
+    acked: u64,
 ) -> Result<()> {
-    let needs_care = held.len() > AT_A_TIME
+    // Acks that went just before are part of the burst.
+    let needs_care = held.len() > 1
+        && held.len() as u64 + acked > AT_A_TIME as u64
         && !held.iter().any(Acker::is_stale)
         && releases_uncounted(&connection.server_info());
     // After a failure here, the close still puts all back.

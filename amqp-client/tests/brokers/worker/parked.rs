@@ -265,7 +265,11 @@ async fn those_that_stay_keep_their_order_and_their_deliveries(broker: Broker) {
         let number = |message: &Message| message.text().unwrap().parse::<u32>().unwrap();
         assert_eq!(parking.list(200, |_| true).await.unwrap().len(), 200);
         assert_eq!(parking.replay(|it| number(it) % 2 == 0).await.unwrap(), 100);
-        let rest = Vec::from_iter(take(&publisher, &parked(&name), 100).await.iter().map(number));
-        assert_eq!(rest, Vec::from_iter((1..200).step_by(2)), "{label}");
+        let odd = parking.list(200, |_| true).await.unwrap();
+        assert!(odd.iter().map(|it| number(it)).eq((1..200).step_by(2)), "{label}");
+        // Few stay this time, and they go back behind many acks.
+        assert_eq!(parking.replay(|it| number(it) % 20 != 1).await.unwrap(), 90);
+        let rest = Vec::from_iter(take(&publisher, &parked(&name), 10).await.iter().map(number));
+        assert_eq!(rest, Vec::from_iter((1..200).step_by(20)), "{label}");
     }
 }
