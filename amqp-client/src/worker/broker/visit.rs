@@ -94,7 +94,6 @@ impl<'a> Visit<'a> {
         if !is_near_limit(stored) {
             return match self.publish(self.work_queue, copy, stored).await {
                 Ok((receipt, _)) => {
-                    self.removed += 1;
                     self.replays.push_back((receipt, acker));
                     self.await_replays(MAX_UNCONFIRMED).await
                 }
@@ -129,7 +128,7 @@ impl<'a> Visit<'a> {
             && let Some((receipt, acker)) = self.replays.pop_front()
         {
             outcome = outcome.and(match receipt.await {
-                Ok(()) => ack(acker),
+                Ok(()) => self.remove(acker),
                 Err(error) => self.keep_unsent(error, acker),
             });
         }
