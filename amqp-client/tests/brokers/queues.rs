@@ -136,7 +136,7 @@ async fn expired_and_rejected_messages_are_dead_lettered(broker: Broker) {
 }
 
 async fn an_unused_queue_expires(broker: Broker) {
-    let (channel, name) = (broker.publisher().await, broker.name("q"));
+    let (mut channel, name) = (broker.publisher().await, broker.name("q"));
     channel.declare_queue(Queue::classic(&name).expires_after(MOMENT)).await.unwrap();
     // Publishing does not count as use, and looking would.
     loop {
@@ -144,7 +144,11 @@ async fn an_unused_queue_expires(broker: Broker) {
             Ok(()) => {}
             // A queue that is going away may nack.
             Err(error) if error.kind() == ErrorKind::Nacked => {}
-            Err(error) => break assert_eq!(error.kind(), ErrorKind::Returned),
+            // Or 4.3 closes the connection over it.
+            Err(error) if error.code() == Some(ReplyCode::RESOURCE_ERROR) => {
+                channel = broker.publisher().await;
+            }
+            Err(error) => break assert_eq!(error.kind(), ErrorKind::Returned, "{error}"),
         }
     }
     assert!(!broker.has_queue(&name).await);
