@@ -52,6 +52,11 @@ impl Failure {
         Self::new(exit, format_args!("{context}: {error}"))
     }
 
+    /// For work on a queue's messages: one that is too large to send is not the arguments' fault.
+    pub fn of_queued_message(self) -> Self {
+        if self.exit == Exit::Usage { Self::refused(self.message) } else { self }
+    }
+
     /// Adds what the user should know or do next.
     pub fn then(self, advice: impl fmt::Display) -> Self {
         Self::new(self.exit, format_args!("{}. {advice}", self.message))

@@ -55,7 +55,10 @@ impl Move {
             let mut progress = Progress::new("moved", Some(reader.total()));
             while let Some(batch) = reader.next_batch().await? {
                 for (message, held) in batch {
-                    destination.send(message, Some(held)).await?;
+                    destination
+                        .send(message, Some(held))
+                        .await
+                        .map_err(Failure::of_queued_message)?;
                 }
                 destination.check_none_vanished().await?;
                 progress.show(destination.outbox.confirmed());

@@ -92,10 +92,14 @@ impl Parked {
                 "discarding needs --yes, as there is no terminal to ask at",
             ));
         }
+        options::queue(&selection.parking_queue()).map_err(|cause| {
+            Failure::usage(format_args!("the name has no room for \".parked\": {cause}"))
+        })?;
         let connection = broker::connect(options).await?;
         selection.check_delivery_limit(&connection).await?;
 
         let outcome = self.apply(selection, &connection, options.form()).await;
+        let outcome = outcome.map_err(Failure::of_queued_message);
         outcome.and(connection.close().await.map_err(Into::into))
     }
 

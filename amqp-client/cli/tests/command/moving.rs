@@ -154,3 +154,17 @@ async fn a_destination_that_may_drop_messages_needs_force() {
     }
     assert_eq!(broker.take_bodies("from", 10).await, numbers(10));
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_queued_message_that_is_too_large_to_send_is_a_refusal() {
+    let mut broker = Broker::shared().await;
+    broker.url += "?frame_max=8192";
+    broker.queue("work", Queue::classic, 0).await;
+    broker.queue("work.parked", Queue::classic, 0).await;
+    broker.put("work.parked", [Message::new("large").header("h", "x".repeat(10_000))]).await;
+    broker.run("parked replay @work").await.fails(3, "too large");
+    broker.run("move @work.parked @work").await.fails(3, "frame");
+    assert_eq!(broker.take_bodies("work.parked", 1).await, ["large"]);
+    broker.run(&format!("parked list {}", "z".repeat(250))).await.fails(2, "255 bytes");
+}
