@@ -7,6 +7,7 @@ use super::held::Held;
 
 use super::{Outbox, Room, close_quietly, connect_with, is_usable};
 use crate::failure::{Failure, Result};
+use crate::options::Options;
 use crate::terminal;
 
 /// What the user may allow to be changed or lost.
@@ -43,11 +44,12 @@ impl Destination {
         config: amqp_client::Config,
         queue: &str,
         allowances: Allowances,
+        options: &Options,
     ) -> Result<Self> {
         let connection = connect_with(config).await?;
         let publisher = connection.publisher().await?;
         publisher.inspect_queue(queue).await?;
-        let (queue, outbox) = (queue.to_owned(), Outbox::new(publisher));
+        let (queue, outbox) = (queue.to_owned(), Outbox::new(publisher, options));
         Ok(Self { connection, queue, allowances, fanout: Fanout::NotNeededYet, room: None, outbox })
     }
 

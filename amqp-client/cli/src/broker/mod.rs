@@ -10,6 +10,7 @@ mod queue_settings;
 mod requeue_watch;
 mod room;
 mod version;
+mod window;
 
 use amqp_client::{Config, Connection, ConnectionEvent, Recovery, Status};
 

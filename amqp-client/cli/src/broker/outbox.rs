@@ -1,15 +1,19 @@
 //! Publishes with many confirms outstanding, and acks each original once its copy is confirmed.
 
 use std::collections::{HashSet, VecDeque};
+use std::time::Instant;
 
 use amqp_client::{Message, Publisher, Receipt};
 use futures_util::FutureExt;
 
 use super::held::Held;
+use super::window::Window;
 use crate::failure::Result;
+use crate::options::Options;
 
 const MAX_UNCONFIRMED: usize = 2000;
-const MAX_UNCONFIRMED_BYTES: usize = 8 << 20;
+/// About what a message's frames, names and properties take.
+const OVERHEAD: usize = 128;
 /// No broker's size limit is lower.
 const SMALL_BODY: usize = 4096;
 const MAX_KNOWN_USERS: usize = 1000;
@@ -18,6 +22,7 @@ pub struct Outbox {
     publisher: Publisher,
     unconfirmed: VecDeque<Unconfirmed>,
     bytes: usize,
+    window: Window,
     /// The largest body and the user ids that the broker has been given.
     largest: Option<usize>,
     users: HashSet<Vec<u8>>,
@@ -29,13 +34,17 @@ pub struct Outbox {
 struct Unconfirmed {
     receipt: Receipt,
     bytes: usize,
+    /// With those before it, when it was sent.
+    bytes_in_flight: usize,
+    sent: Instant,
     original: Option<Held>,
 }
 
 impl Outbox {
-    pub fn new(publisher: Publisher) -> Self {
+    pub fn new(publisher: Publisher, options: &Options) -> Self {
         let (unconfirmed, bytes, largest, users, confirmed, before_failure) = Default::default();
-        Self { publisher, unconfirmed, bytes, largest, users, confirmed, before_failure }
+        let window = Window::new(options);
+        Self { publisher, unconfirmed, bytes, window, largest, users, confirmed, before_failure }
     }
 
     pub fn confirmed(&self) -> u64 {
@@ -56,16 +65,15 @@ impl Outbox {
     ) -> Result {
         // A refusal closes the channel, and leaves the fate of all unconfirmed messages unknown.
         let goes_alone = self.may_be_refused(&message);
-        while self.unconfirmed.len() >= if goes_alone { 1 } else { MAX_UNCONFIRMED }
-            || self.bytes > MAX_UNCONFIRMED_BYTES
-        {
+        let bytes = OVERHEAD + message.body().len() + message.headers().as_bytes().len();
+        while !self.unconfirmed.is_empty() && (goes_alone || !self.has_room_for(bytes)) {
             self.settle_oldest().await?;
         }
-        let bytes = message.body().len() + message.headers().as_bytes().len();
         let has_original = original.is_some();
         let receipt = self.publisher.publish(exchange, key, message).await?;
         self.bytes += bytes;
-        self.unconfirmed.push_back(Unconfirmed { receipt, bytes, original });
+        let (bytes_in_flight, sent) = (self.bytes, Instant::now());
+        self.unconfirmed.push_back(Unconfirmed { receipt, bytes, bytes_in_flight, sent, original });
         if goes_alone {
             return self.settle_oldest().await;
         }
@@ -75,6 +83,10 @@ impl Outbox {
             outcome?;
         }
         Ok(())
+    }
+
+    fn has_room_for(&self, bytes: usize) -> bool {
+        self.unconfirmed.len() < MAX_UNCONFIRMED && self.window.fits(self.bytes + bytes)
     }
 
     /// Whether the broker has yet to accept a message like this one.
@@ -111,6 +123,7 @@ impl Outbox {
         let Some(oldest) = self.unconfirmed.front_mut() else { return Ok(()) };
         let verdict = (&mut oldest.receipt).await;
         self.bytes -= oldest.bytes;
+        self.window.on_confirm(oldest.bytes_in_flight, oldest.sent.elapsed());
         let original = self.unconfirmed.pop_front().and_then(|oldest| oldest.original);
         verdict.inspect_err(|_| _ = self.before_failure.get_or_insert(self.confirmed))?;
         self.confirmed += 1;

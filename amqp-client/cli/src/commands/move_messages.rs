@@ -44,8 +44,9 @@ impl Move {
             Failure::new(failure.exit, format_args!("the destination: {}", failure.message))
         };
         let config = broker::config(&to_url, options).map_err(in_destination)?;
-        let mut destination =
-            Destination::open(config, &self.to, self.allowances).await.map_err(in_destination)?;
+        let mut destination = Destination::open(config, &self.to, self.allowances, options)
+            .await
+            .map_err(in_destination)?;
         let connection = broker::connect(options).await?;
         let mut reader =
             QueueReader::open(connection, &self.from, self.count, Intent::Take).await?;

@@ -55,7 +55,7 @@ impl Publish {
     pub async fn run(self, options: &Options) -> Result {
         let template = self.template()?;
         let connection = broker::connect(options).await?;
-        let mut outbox = Outbox::new(connection.publisher().await?);
+        let mut outbox = Outbox::new(connection.publisher().await?, options);
         let outcome = self.send_all(&template, &mut outbox).await.and(outbox.finish().await);
         broker::close_quietly(&connection).await;
         match (outcome, outbox.confirmed_in_a_row()) {

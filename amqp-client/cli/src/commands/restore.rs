@@ -37,7 +37,8 @@ pub struct Restore {
 impl Restore {
     pub async fn run(self, options: &Options) -> Result {
         let config = broker::config(&options.url(), options)?;
-        let mut destination = Destination::open(config, &self.queue, self.allowances).await?;
+        let mut destination =
+            Destination::open(config, &self.queue, self.allowances, options).await?;
         let sending = self.send_all(&mut destination).await;
         let outcome = destination.finish(sending).await;
         let restored = destination.outbox.confirmed_in_a_row();

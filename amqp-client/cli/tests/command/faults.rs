@@ -208,32 +208,6 @@ async fn ctrl_c_repeats_nothing_that_consume_has_written() {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-async fn a_message_that_is_still_arriving_is_not_idleness() {
-    use tokio::io::{AsyncReadExt, AsyncWriteExt};
-    let broker = Broker::shared().await;
-    broker.queue("q", Queue::classic, 0).await;
-    broker.put("q", [Message::new(vec![b'x'; 100_000])]).await;
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let words = format!("consume @q --idle 200ms --url amqp://{}", listener.local_addr().unwrap());
-    let slow_link = async {
-        let mut near = listener.accept().await.unwrap().0;
-        let mut far = TcpStream::connect(broker.url.rsplit('@').next().unwrap()).await.unwrap();
-        let ((mut from_near, mut to_near), (mut from_far, mut to_far)) =
-            (near.split(), far.split());
-        let trickle = async {
-            let mut buffer = [0; 2000];
-            while let Ok(count @ 1..) = from_far.read(&mut buffer).await {
-                let _ = to_near.write_all(&buffer[..count]).await;
-                tokio::time::sleep(Duration::from_millis(20)).await;
-            }
-        };
-        tokio::join!(tokio::io::copy(&mut from_near, &mut to_far), trickle).1
-    };
-    assert_eq!(tokio::join!(broker.run(&words), slow_link).0.ok().out.len(), 100_001);
-}
-
-#[tokio::test]
-#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn ctrl_c_leaves_each_parked_message_in_one_queue() {
     let broker = Broker::shared().await;
     broker.queue("work.parked", Queue::classic, MESSAGES).await;

@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod capture;
+mod slow_link;
 mod support;
 
 mod check;
