@@ -41,6 +41,10 @@ impl Unacked {
         Held { acker: Some(acker), unacked: self.clone() }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.runs.borrow().is_empty()
+    }
+
     pub fn has_one_consumer(&self) -> bool {
         self.runs.borrow().keys().map(|(consumer, _)| consumer).collect::<HashSet<_>>().len() == 1
     }

@@ -18,6 +18,7 @@ const READING_A_STREAM: &str = "Read a stream with `amqp consume --offset first 
 const MAX_BATCH: u64 = 2000;
 const LONGEST_HOLD_MS: i64 = 7 * 24 * 3600 * 1000;
 const MAX_OVERTAKING: u64 = 10_000;
+const TIME_TO_FETCH_OVERTAKERS: Duration = Duration::from_secs(5);
 /// Before RabbitMQ 4.0, a quorum queue shuffles more messages than this if they come back at once.
 const LONGEST_ORDERED_RELEASE: u64 = 32;
 /// RabbitMQ 4.3 releases each fetched message on its own, and a quorum queue shuffles a burst of those.
@@ -47,7 +48,8 @@ pub struct QueueReader {
     batch: u64,
     patience: Duration,
     unacked: Unacked,
-    ends_in_redelivery: bool,
+    /// Whether the last batch ended in a message that a quorum queue had delivered before.
+    may_be_overtaken: bool,
     version: Version,
 }
 
@@ -79,7 +81,7 @@ impl QueueReader {
             patience,
             unacked: Unacked::new(u64::MAX),
             version,
-            ends_in_redelivery: false,
+            may_be_overtaken: false,
         };
         if let Some(refusal) = reader.objection(intent) {
             let _ = reader.connection.close().await;
@@ -143,6 +145,7 @@ impl QueueReader {
         if self.left == 0 {
             return Ok(None);
         }
+        self.may_be_overtaken = false;
         stop::check()?;
         let (wanted, start, mut batch) = (self.batch.min(self.left), Instant::now(), Vec::new());
         if self.may_consume() {
@@ -158,7 +161,10 @@ impl QueueReader {
             return Ok(None);
         };
         self.left -= batch.len() as u64;
-        self.ends_in_redelivery = batch.last().is_some_and(|(last, _)| last.is_redelivered());
+        self.may_be_overtaken = batch.last().is_some_and(|(last, _)| {
+            last.is_redelivered()
+                && (self.is_quorum() || self.settings.is_err() && has_delivery_counts(last))
+        });
         let next = if start.elapsed() < self.patience { self.batch * 4 } else { self.batch / 2 };
         self.batch = next.min((MAX_BATCH_BYTES / largest) as u64).clamp(1, MAX_BATCH);
         Ok(Some(batch))
@@ -220,13 +226,18 @@ impl QueueReader {
         Ok(self.channel.inspect_queue(&self.name).await?.message_count().into())
     }
 
-    /// Call it after a look. A quorum queue would put what we hold behind the other messages that
-    /// have been delivered before, so this takes hold of those too.
-    pub async fn hold_those_that_would_overtake(&mut self) -> Result {
-        if self.is_quorum() && self.version.releases_uncounted() && !self.has_consumers {
-            self.left = (self.left + self.waiting - self.total).min(MAX_OVERTAKING);
-            while self.ends_in_redelivery && self.next_batch().await?.is_some() {}
+    /// A quorum queue would put what we hold behind the other messages that have been delivered
+    /// before, so this takes hold of those too.
+    async fn hold_those_that_would_overtake(&mut self) -> Result {
+        if self.unacked.is_empty() || !self.version.releases_uncounted() || self.has_consumers {
+            return Ok(());
         }
+        self.left = (self.left + self.waiting - self.total).min(MAX_OVERTAKING);
+        let start = Instant::now();
+        while self.may_be_overtaken
+            && (self.may_consume() || start.elapsed() < TIME_TO_FETCH_OVERTAKERS)
+            && self.next_batch().await?.is_some()
+        {}
         Ok(())
     }
 
@@ -235,12 +246,13 @@ impl QueueReader {
     }
 
     /// Sends the acks, puts the other messages back in their order, and closes the connection.
-    pub async fn close(self) -> Result {
+    pub async fn close(mut self) -> Result {
+        let held = self.hold_those_that_would_overtake().await;
         let put_back = self.put_back().await;
         if put_back.is_err() && self.version.releases_uncounted() {
             self.warn_of_delivery_limit();
         }
-        put_back.and(self.connection.close().await.map_err(Into::into))
+        held.and(put_back).and(self.connection.close().await.map_err(Into::into))
     }
 
     async fn put_back(&self) -> Result {

@@ -5,7 +5,7 @@ use amqp_client::Message;
 use clap::Args;
 
 use crate::broker::{self, Intent, QueueReader};
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::formats::dump_file::{DumpFile, IfPresent};
 use crate::options::{self, Options};
 use crate::stop;
@@ -56,11 +56,7 @@ impl Dump {
         let connection = broker::connect(options).await?;
         let mut reader = QueueReader::open(connection, &self.queue, self.count, intent).await?;
         let mut dumped = 0;
-        let mut outcome = self.copy(&mut reader, &mut dumped).await;
-        if !self.take && !outcome.as_ref().is_err_and(|failure| failure.exit == Exit::Outage) {
-            outcome = outcome.and(reader.hold_those_that_would_overtake().await);
-        }
-        let outcome = outcome.and(reader.close().await);
+        let outcome = self.copy(&mut reader, &mut dumped).await.and(reader.close().await);
         outcome.map_err(|failure| match dumped {
             1.. if self.take => failure.then(format_args!(
                 "The file has the first {dumped}, and --append adds those that are still in the queue"

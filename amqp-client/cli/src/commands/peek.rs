@@ -45,7 +45,7 @@ impl Peek {
                     stop::interruptible(output.write(std::mem::take(&mut text))).await??;
                 }
             }
-            reader.hold_those_that_would_overtake().await
+            Ok(())
         }
         .await;
         let waiting = reader.waiting();

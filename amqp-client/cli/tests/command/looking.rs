@@ -1,6 +1,6 @@
 //! `peek`, and a `dump` that keeps the messages.
 
-use amqp_client::Queue;
+use amqp_client::{Overflow, Queue};
 
 use crate::support::*;
 
@@ -117,4 +117,27 @@ async fn a_queue_whose_type_cannot_be_found_out_keeps_its_order_and_deliveries_s
         assert!(broker.run(&format!("dump @{name}")).await.ok().field("body") == numbers(300));
         assert_eq!(broker.take_bodies(name, 300).await, numbers(300));
     }
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_second_look_at_a_queue_of_unknown_type_keeps_its_order_since_4_3() {
+    let (broker, long) = (Broker::shared().await, "q".repeat(200));
+    broker.queue(&long, Queue::quorum, 100).await;
+    for words in ["dump", "peek", "dump -n 40", "peek -n 1"] {
+        broker.run(&format!("{words} @{long}")).await.ok();
+    }
+    assert_eq!(broker.take_bodies(&long, 100).await, numbers(100));
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_move_that_is_refused_after_a_look_keeps_the_order_since_4_3() {
+    let broker = Broker::shared().await;
+    let small = |name: &str| Queue::classic(name).max_length(7).overflow(Overflow::RejectPublish);
+    broker.queue("from", Queue::quorum, 300).await;
+    broker.queue("to", small, 0).await;
+    broker.run("dump @from").await.ok();
+    broker.run("move @from @to").await.fails(3, "confirmed 7 messages");
+    assert_eq!(broker.take_bodies("from", 293).await, numbers(300)[7..]);
 }
