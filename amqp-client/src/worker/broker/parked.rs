@@ -1,15 +1,15 @@
 //! Looking at parked messages, and sending them back or discarding them.
 
 use std::fmt;
-use std::ops::{ControlFlow, Deref};
+use std::ops::{ControlFlow, Deref, Range};
 use std::sync::Arc;
 
 use super::envelope::{self, Envelope, ParkReason};
-use super::put_back;
+use super::put_back::{self, Overtakers};
 use super::queues::{default_prefix, parking_name};
 use super::visit::Visit;
 use crate::worker::error::WorkerError;
-use crate::{Connection, Message, ReplyCode};
+use crate::{Connection, ErrorKind, Message, ReplyCode};
 
 /// The messages that workers have parked from one queue. It needs no running worker.
 ///
@@ -151,8 +151,14 @@ impl ParkingQueue {
             found => found?.message_count(),
         };
         let mut visit = Visit::new(channel, &self.queue, &name);
-        let outcome = self.go_through(&mut visit, total, judge).await;
-        let outcome = outcome.and(visit.finish().await);
+        let (mut unread, mut overtakers) = (0..total, Overtakers::new(&self.connection));
+        let outcome = self.go_through(&mut visit, &mut unread, &mut overtakers, judge).await;
+        let mut outcome = outcome.and(visit.await_replays(0).await);
+        // After any other failure the broker may not answer.
+        if outcome.as_ref().err().is_none_or(is_refusal) {
+            outcome = outcome.and(hold_overtakers(&mut visit, unread, overtakers).await);
+        }
+        let outcome = outcome.and(visit.check_none_was_too_large());
         let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
@@ -169,27 +175,24 @@ impl ParkingQueue {
     async fn go_through(
         &self,
         visit: &mut Visit<'_>,
-        total: u32,
+        unread: &mut Range<u32>,
+        overtakers: &mut Overtakers,
         mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
     ) -> Result<(), WorkerError> {
-        let mut overtakers = put_back::Overtakers::new(&self.connection);
-        let mut is_over = false;
-        for _ in 0..total {
-            is_over = is_over || self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time());
-            if is_over && (visit.kept.is_empty() || !overtakers.should_fetch_another()) {
-                break;
-            }
-            let Some((stored, acker)) = visit.fetch().await? else { break };
+        while !self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time())
+            && unread.next().is_some()
+            && let Some((stored, acker)) = visit.fetch().await?
+        {
             overtakers.on_fetched(&stored);
-            let verdict = match is_over || envelope::is_of_another_queue(&stored, &self.queue) {
+            let verdict = match envelope::is_of_another_queue(&stored, &self.queue) {
                 true => ControlFlow::Continue(Fate::Keep),
                 false => judge(self.open(&stored)),
             };
-            is_over |= verdict.is_break();
-            match verdict.continue_value().unwrap_or(Fate::Keep) {
-                Fate::Keep => visit.keep(&stored, acker).await?,
-                Fate::Replay => visit.replay(&stored, acker).await?,
-                Fate::Discard => visit.remove(acker)?,
+            match verdict {
+                ControlFlow::Break(()) => return visit.keep(&stored, acker).await,
+                ControlFlow::Continue(Fate::Keep) => visit.keep(&stored, acker).await?,
+                ControlFlow::Continue(Fate::Replay) => visit.replay(&stored, acker).await?,
+                ControlFlow::Continue(Fate::Discard) => visit.remove(acker)?,
             }
         }
         Ok(())
@@ -201,6 +204,26 @@ impl ParkingQueue {
         Envelope { queue: &self.queue, prefix: &self.prefix }.open(&mut message, false);
         ParkedMessage { message, reason, error, attempts }
     }
+}
+
+async fn hold_overtakers(
+    visit: &mut Visit<'_>,
+    mut unread: Range<u32>,
+    mut overtakers: Overtakers,
+) -> Result<(), WorkerError> {
+    while !visit.kept.is_empty()
+        && unread.next().is_some()
+        && overtakers.should_fetch_another()
+        && let Some((stored, acker)) = visit.fetch().await?
+    {
+        overtakers.on_fetched(&stored);
+        visit.keep(&stored, acker).await?;
+    }
+    Ok(())
+}
+
+fn is_refusal(error: &WorkerError) -> bool {
+    matches!(error, WorkerError::Client(it) if matches!(it.kind(), ErrorKind::Nacked | ErrorKind::Returned))
 }
 
 fn those_that(

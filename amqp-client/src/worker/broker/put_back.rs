@@ -60,6 +60,8 @@ pub(super) async fn close(
     held: &mut VecDeque<Acker>,
     acked: u64,
 ) -> Result<()> {
+    // A message whose replay was refused came to be held late.
+    held.make_contiguous().sort_by_key(Acker::delivery_tag);
     // Acks that went just before are part of the burst.
     let needs_care = held.len() > 1
         && held.len() as u64 + acked > AT_A_TIME as u64

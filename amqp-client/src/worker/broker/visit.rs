@@ -108,9 +108,7 @@ impl<'a> Visit<'a> {
         }
     }
 
-    /// Call it after a failure too, so that no message that was moved also stays.
-    pub async fn finish(&mut self) -> Result<(), WorkerError> {
-        self.await_replays(0).await?;
+    pub fn check_none_was_too_large(&mut self) -> Result<(), WorkerError> {
         let Some(cause) = self.too_large.take() else { return Ok(()) };
         let text = format!(
             "a message stays parked, as it is too large to publish again: {cause}. \
@@ -122,7 +120,7 @@ impl<'a> Visit<'a> {
 
     /// Waits until at most `left` are unconfirmed. After a failure it waits for all, so that no
     /// message that was moved also stays.
-    async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
+    pub async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
         let mut outcome = Ok(());
         while (self.replays.len() > left || outcome.is_err())
             && let Some((receipt, acker)) = self.replays.pop_front()

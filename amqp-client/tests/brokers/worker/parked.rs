@@ -273,3 +273,22 @@ async fn those_that_stay_keep_their_order_and_their_deliveries(broker: Broker) {
         assert_eq!(rest, Vec::from_iter((1..200).step_by(20)), "{label}");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_replay_that_is_refused_keeps_the_order_since_4_3() {
+    let broker = Broker::rabbitmq();
+    for (label, kind) in BOTH_TYPES {
+        let name = broker.name(label);
+        let publisher = fill(&broker, &kind(&parked(&name)), 0..400).await;
+        let parking = ParkingQueue::new(&broker.connect().await, &name);
+        assert_eq!(parking.list(400, |_| true).await.unwrap().len(), 400);
+        says(&parking.replay(|it| it.body() != "5").await.unwrap_err(), "returned");
+        let small = Queue::classic(&name).max_length(20).overflow(Overflow::RejectPublish);
+        publisher.declare_queue(small).await.unwrap();
+        parking.replay(|_| true).await.unwrap_err();
+        let all = [take(&publisher, &name, 20).await, take(&publisher, &parked(&name), 380).await];
+        let numbers = all.iter().flatten().map(|it| it.text().unwrap().parse().unwrap());
+        assert_eq!(Vec::<u32>::from_iter(numbers), Vec::from_iter(0..400), "{label}");
+    }
+}
