@@ -116,6 +116,9 @@ impl ParkingQueue {
     ///
     /// Each leaves the parking queue only once its copy is confirmed, so after a failure one can be
     /// in both.
+    ///
+    /// A worker's queue at its length limit confirms each copy and **drops its oldest message**,
+    /// unless it has [`Overflow::RejectPublish`](crate::Overflow::RejectPublish).
     pub async fn replay(
         &self,
         filter: impl FnMut(&ParkedMessage) -> bool,
