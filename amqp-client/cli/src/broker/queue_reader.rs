@@ -291,14 +291,22 @@ impl QueueReader {
         if self.settings.is_ok() || runs.len() < 3 {
             return Ok(self.settings.is_ok() && !self.is_quorum());
         }
-        runs.next().map(Last::release_with_earlier).transpose()?;
-        watch.await_growth(1).await?;
-        let Some(again) = self.channel.get(&self.name).await? else { return Ok(false) };
-        let (message, acker) = again.split();
-        watch.count = watch.count.map(|count| count.saturating_sub(1));
-        acker.release()?;
-        watch.await_growth(1).await?;
-        Ok(message.is_redelivered() && !has_delivery_counts(&message))
+        let Some(first) = runs.next() else { return Ok(false) };
+        let (length, mut again) = (first.length, Vec::new());
+        first.release_with_earlier()?;
+        watch.await_growth(length).await?;
+        // All of it, since one alone would go back behind the others.
+        for _ in 0..length.min(LONGEST_FETCHED_RELEASE as u32) {
+            again.extend(self.channel.get(&self.name).await?);
+        }
+        let is_classic = again
+            .first()
+            .is_some_and(|first| first.is_redelivered() && !has_delivery_counts(first));
+        let count = again.len() as u32;
+        watch.count = watch.count.map(|ready| ready.saturating_sub(count));
+        again.into_iter().try_for_each(|delivery| delivery.release().map(drop))?;
+        watch.await_growth(count).await?;
+        Ok(is_classic)
     }
 
     fn warn_of_delivery_limit(&self) {

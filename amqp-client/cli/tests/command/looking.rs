@@ -4,6 +4,11 @@ use amqp_client::{Overflow, Queue};
 
 use crate::support::*;
 
+/// Under a long name, the type of such a queue cannot be found out.
+fn with_an_argument(name: &str) -> Queue {
+    Queue::quorum(name).delivery_limit(99)
+}
+
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn the_messages_stay_in_their_order() {
@@ -123,7 +128,7 @@ async fn a_queue_whose_type_cannot_be_found_out_keeps_its_order_and_deliveries_s
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_second_look_at_a_queue_of_unknown_type_keeps_its_order_since_4_3() {
     let (broker, long) = (Broker::shared().await, "q".repeat(200));
-    broker.queue(&long, Queue::quorum, 100).await;
+    broker.queue(&long, with_an_argument, 100).await;
     for words in ["dump", "peek", "dump -n 40", "peek -n 1"] {
         broker.run(&format!("{words} @{long}")).await.ok();
     }
@@ -132,12 +137,17 @@ async fn a_second_look_at_a_queue_of_unknown_type_keeps_its_order_since_4_3() {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-async fn a_move_that_is_refused_after_a_look_keeps_the_order_since_4_3() {
+async fn a_move_that_is_refused_keeps_the_order_since_4_3() {
     let broker = Broker::shared().await;
-    let small = |name: &str| Queue::classic(name).max_length(7).overflow(Overflow::RejectPublish);
-    broker.queue("from", Queue::quorum, 300).await;
-    broker.queue("to", small, 0).await;
-    broker.run("dump @from").await.ok();
-    broker.run("move @from @to").await.fails(3, "confirmed 7 messages");
-    assert_eq!(broker.take_bodies("from", 293).await, numbers(300)[7..]);
+    let small = |name: &str| Queue::classic(name).max_length(30).overflow(Overflow::RejectPublish);
+    let long = ["q".repeat(200), "r".repeat(200)];
+    for (from, to, looks) in [("from", "a", 1), (&long[0], "b", 1), (&long[1], "c", 0)] {
+        broker.queue(from, with_an_argument, 300).await;
+        broker.queue(to, small, 0).await;
+        for _ in 0..looks {
+            broker.run(&format!("dump @{from}")).await.ok();
+        }
+        broker.run(&format!("move @{from} @{to}")).await.fails(3, "confirmed 30 messages");
+        assert_eq!(broker.take_bodies(from, 270).await, numbers(300)[30..]);
+    }
 }
