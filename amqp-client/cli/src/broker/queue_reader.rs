@@ -4,7 +4,9 @@
 use std::time::Duration;
 use std::vec::IntoIter;
 
-use amqp_client::{Channel, Connection, Delivery, Message, ReplyCode};
+use amqp_client::{Channel, Connection, Delivery, ErrorKind, Message, ReplyCode};
+use futures_util::FutureExt;
+use tokio::task::unconstrained;
 use tokio::time::{Instant, timeout};
 
 use super::held::{Held, Last, Unacked};
@@ -191,7 +193,16 @@ impl QueueReader {
         {
             bytes += self.keep(delivery?, batch);
         }
-        consumer.cancel().await?;
+        // The reply comes behind the whole batch, which a slow link may not carry in one timeout.
+        while let Err(error) = consumer.cancel().await {
+            let before = batch.len();
+            while let Some(Some(delivery)) = unconstrained(consumer.next()).now_or_never() {
+                self.keep(delivery?, batch);
+            }
+            if error.kind() != ErrorKind::Timeout || batch.len() == before {
+                return Err(error.into());
+            }
+        }
         while let Some(delivery) = consumer.next().await {
             self.keep(delivery?, batch);
         }

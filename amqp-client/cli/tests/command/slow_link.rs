@@ -64,3 +64,13 @@ async fn the_timeout_has_to_cover_only_one_message() {
         assert_eq!(broker.count(queue).await, 80, "{queue}");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn large_messages_behind_small_ones_may_take_longer_than_the_timeout() {
+    let broker = Broker::shared().await;
+    broker.queue("q", Queue::classic, 100).await;
+    broker.put("q", vec![Message::new(vec![b'x'; 100_000]); 8]).await;
+    let words = format!("dump @q --timeout 4s --url {}", slow_link(&broker).await);
+    assert_eq!(broker.run(&words).await.ok().json().len(), 108);
+}
