@@ -74,3 +74,21 @@ async fn large_messages_behind_small_ones_may_take_longer_than_the_timeout() {
     let words = format!("dump @q --timeout 4s --url {}", slow_link(&broker).await);
     assert_eq!(broker.run(&words).await.ok().json().len(), 108);
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_replay_whose_acks_wait_behind_its_copies_leaves_none_parked() {
+    let broker = Broker::shared().await;
+    let url = slow_link(&broker).await;
+    let replay = async |queue: &str| {
+        let parked = format!("{queue}.parked");
+        broker.queue(queue, Queue::quorum, 0).await;
+        broker.queue(&parked, Queue::quorum, 99).await;
+        broker.put(&parked, [Message::new(vec![b'x'; 100_000])]).await;
+        broker.run(&format!("parked replay @{queue} --url {url}")).await.ok();
+        // What the broker had not acked goes back in its own time, but before this one arrives.
+        broker.put(&parked, [Message::new("last")]).await;
+        assert_eq!(broker.take_bodies(&parked, 1).await, ["last"]);
+    };
+    tokio::join!(replay("a"), replay("b"), replay("c"), replay("d"));
+}

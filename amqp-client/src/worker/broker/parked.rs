@@ -160,6 +160,8 @@ impl ParkingQueue {
         // After any other failure the broker may not answer.
         if outcome.as_ref().err().is_none_or(is_refusal) {
             outcome = outcome.and(hold_overtakers(&mut visit, unread, overtakers).await);
+            let arrived = put_back::let_acks_arrive(&visit.channel, &name, visit.removed).await;
+            outcome = outcome.and(arrived.map_err(Into::into));
         }
         let outcome = outcome.and(visit.check_none_was_too_large());
         let removed = visit.removed;

@@ -13,6 +13,7 @@ use crate::{Acker, Channel, Connection, Message, Publisher, Result, ServerInfo};
 
 /// A quorum queue takes 32 in their order.
 const AT_A_TIME: usize = 16;
+const TIME_TO_STORE_ACKS: Duration = Duration::from_millis(250);
 const TIME_TO_REQUEUE: Duration = Duration::from_secs(3);
 const TIME_FOR_OVERTAKERS: Duration = Duration::from_secs(5);
 
@@ -51,6 +52,16 @@ impl Overtakers {
 enum Close {
     Releasing,
     Plain,
+}
+
+/// A quorum queue loses the end of a burst of acks if the channel closes right behind it. The
+/// client's own pause counts from the write, and on a slow link these acks wait behind the copies.
+pub(super) async fn let_acks_arrive(channel: &Publisher, queue: &str, acked: u64) -> Result<()> {
+    if acked > AT_A_TIME as u64 {
+        channel.inspect_queue(queue).await?;
+        sleep(TIME_TO_STORE_ACKS).await;
+    }
+    Ok(())
 }
 
 pub(super) async fn close(
