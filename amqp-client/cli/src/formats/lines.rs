@@ -6,11 +6,14 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs_io::DecodeReaderBytes;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+/// What the decoder makes of damaged UTF-16.
+const REPLACEMENT: &[u8] = "\u{fffd}".as_bytes();
 
 pub struct Lines<'a> {
     input: BufReader<Box<dyn Read + 'a>>,
     line: Vec<u8>,
     max_bytes: usize,
+    is_utf16: bool,
     number: u64,
     /// What ended the last line, if anything did.
     end: Option<u8>,
@@ -20,13 +23,13 @@ impl<'a> Lines<'a> {
     pub fn new(input: impl Read + 'a, max_bytes: usize) -> Self {
         // The decoder waits for three bytes, which would hold up a short first line.
         let mut input = BufReader::new(input);
-        let decoded: Box<dyn Read> = match input.fill_buf() {
-            Ok([0xfe | 0xff, ..]) => Box::new(DecodeReaderBytes::new(input)),
-            Ok(_) => Box::new(input),
-            Err(error) => Box::new(Failing(Some(error))),
+        let (decoded, is_utf16): (Box<dyn Read>, _) = match input.fill_buf() {
+            Ok([0xfe | 0xff, ..]) => (Box::new(DecodeReaderBytes::new(input)), true),
+            Ok(_) => (Box::new(input), false),
+            Err(error) => (Box::new(Failing(Some(error))), false),
         };
         let input = BufReader::with_capacity(64 << 10, decoded);
-        Self { input, line: Vec::new(), max_bytes, number: 0, end: None }
+        Self { input, line: Vec::new(), max_bytes, is_utf16, number: 0, end: None }
     }
 
     /// The next line that is not empty, without its end.
@@ -83,6 +86,9 @@ impl<'a> Lines<'a> {
                 with no byte-order mark; save it as UTF-8";
             return Err(self.error(cause));
         }
+        if self.is_utf16 && memchr::memmem::find(&self.line, REPLACEMENT).is_some() {
+            return Err(self.error("its UTF-16 is damaged, or has U+FFFD; save it as UTF-8"));
+        }
         Ok(true)
     }
 }
@@ -115,6 +121,14 @@ mod tests {
         let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
         for saved in ["é\n b \nc\n".as_bytes(), text.as_bytes(), &little, &big] {
             assert_eq!(read(saved).unwrap(), ["é", " b ", "c"].map(str::as_bytes));
+        }
+    }
+
+    #[test]
+    fn damaged_utf16_is_refused_with_its_line() {
+        for damage in [&b"\x00\xd8c\0"[..], b"c"] {
+            let error = read(&[b"\xff\xfea\0\n\0", damage].concat()).unwrap_err();
+            assert!(error.starts_with("line 2: its UTF-16 is damaged"), "{error}");
         }
     }
 
