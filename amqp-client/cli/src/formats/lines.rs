@@ -71,7 +71,7 @@ impl<'a> Lines<'a> {
         while self.end.is_none() {
             let buffer = self.input.fill_buf()?;
             if buffer.is_empty() {
-                return Ok(!self.line.is_empty());
+                break;
             }
             let length = memchr::memchr3(b'\n', b'\r', 0, buffer).unwrap_or(buffer.len());
             self.end = buffer.get(length).copied();
@@ -89,7 +89,7 @@ impl<'a> Lines<'a> {
         if self.is_utf16 && memchr::memmem::find(&self.line, REPLACEMENT).is_some() {
             return Err(self.error("its UTF-16 is damaged, or has U+FFFD; save it as UTF-8"));
         }
-        Ok(true)
+        Ok(self.end.is_some() || !self.line.is_empty())
     }
 }
 
