@@ -1,16 +1,23 @@
 //! Guards against a destination that drops messages. It confirms them all the same.
 
-use amqp_client::{Channel, Connection};
+use std::time::Duration;
 
-use super::queue_settings::{QueueSettings, Unknown};
+use amqp_client::{Channel, Connection};
+use tokio::time::{Instant, sleep};
+
+use super::queue_settings::{QueueSettings, QueueType, Unknown};
 use crate::failure::{Failure, Result};
 use crate::terminal;
+
+/// RabbitMQ updates a stream's count every five seconds.
+const LAG_OF_A_STREAM: Duration = Duration::from_secs(11);
 
 pub struct Room {
     channel: Channel,
     queue: String,
-    /// What the queue held at the start, unless a consumer makes its count meaningless.
+    /// What the queue held at the start, unless it is a stream or has a consumer.
     baseline: Option<u64>,
+    may_be_stream: bool,
 }
 
 impl Room {
@@ -19,7 +26,8 @@ impl Room {
         let channel = connection.channel().await?;
         let now = channel.inspect_queue(queue).await?;
         let waiting = u64::from(now.message_count());
-        let cause = match QueueSettings::discover(connection, queue).await? {
+        let settings = QueueSettings::discover(connection, queue).await?;
+        let cause = match &settings {
             _ if coming == 0 => None,
             Ok(settings) => (settings.dropping_limit(waiting + coming))
                 .map(|limit| format!("drops its oldest messages at its {limit}")),
@@ -30,24 +38,40 @@ impl Room {
             return Err(Failure::refused(format_args!("{queue:?} {cause}"))
                 .then("--force sends them anyway"));
         }
-        let baseline = Some(waiting).filter(|_| now.consumer_count() == 0);
-        Ok(Self { channel, queue: queue.to_owned(), baseline })
+        let is_stream = settings.as_ref().is_ok_and(|it| it.queue_type == QueueType::Stream);
+        let baseline = Some(waiting).filter(|_| now.consumer_count() == 0 && !is_stream);
+        Ok(Self { channel, queue: queue.to_owned(), baseline, may_be_stream: settings.is_err() })
     }
 
     /// Notices the limits that cannot be seen beforehand, such as a policy's.
     pub async fn check_it_kept(&mut self, confirmed: u64) -> Result {
-        let Some(baseline) = self.baseline else { return Ok(()) };
+        let (missing, start) = (self.missing(confirmed).await?, Instant::now());
+        if missing == 0 {
+            return Ok(());
+        }
+        while self.may_be_stream && start.elapsed() < LAG_OF_A_STREAM {
+            sleep(LAG_OF_A_STREAM / 50).await;
+            if self.missing(confirmed).await? == 0 {
+                self.baseline = None;
+                return Ok(());
+            }
+        }
+        Err(Failure::refused(format_args!(
+            "{:?} has no consumer and lacks {}: a length limit may be dropping them, unless \
+            they have expired or been fetched",
+            self.queue,
+            terminal::messages(missing)
+        ))
+        .then("--force goes on anyway"))
+    }
+
+    async fn missing(&mut self, confirmed: u64) -> Result<u64> {
+        if self.baseline.is_none() {
+            return Ok(0);
+        }
         let now = self.channel.inspect_queue(&self.queue).await?;
         self.baseline.take_if(|_| now.consumer_count() > 0);
-        match (baseline + confirmed).saturating_sub(now.message_count().into()) {
-            missing @ 1.. if self.baseline.is_some() => Err(Failure::refused(format_args!(
-                "{:?} has no consumer and lacks {}: a length limit may be dropping them, unless \
-                they have expired or been fetched",
-                self.queue,
-                terminal::messages(missing)
-            ))
-            .then("--force goes on anyway")),
-            _ => Ok(()),
-        }
+        let expected = self.baseline.map_or(0, |baseline| baseline + confirmed);
+        Ok(expected.saturating_sub(now.message_count().into()))
     }
 }

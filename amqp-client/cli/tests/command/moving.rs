@@ -168,3 +168,14 @@ async fn a_queued_message_that_is_too_large_to_send_is_a_refusal() {
     assert_eq!(broker.take_bodies("work.parked", 1).await, ["large"]);
     broker.run(&format!("parked list {}", "z".repeat(250))).await.fails(2, "255 bytes");
 }
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_stream_whose_count_lags_has_dropped_nothing() {
+    let broker = Broker::shared().await;
+    broker.queue("from", Queue::classic, 30).await;
+    broker.queue("to", Queue::stream, 0).await;
+    broker.run("move @from @to").await.ok();
+    let words = "consume @to --offset first -n 30 --json";
+    assert_eq!(broker.run(words).await.ok().field("body"), numbers(30));
+}
