@@ -10,6 +10,8 @@ mod dialects;
 mod fairness;
 mod hostile;
 mod limits;
+#[cfg(feature = "worker")]
+mod parked;
 mod reconnecting;
 mod runtimes;
 mod send_rate;

@@ -163,7 +163,7 @@ impl ParkingQueue {
             let arrived = put_back::let_acks_arrive(&visit.channel, &name, visit.removed).await;
             outcome = outcome.and(arrived.map_err(Into::into));
         }
-        let outcome = outcome.and(visit.check_none_was_too_large());
+        outcome = outcome.and(visit.check_none_was_too_large());
         let removed = visit.removed;
         let has_kept = !visit.kept.is_empty();
         let closed =
@@ -172,9 +172,14 @@ impl ParkingQueue {
         // The broker answers a close before it has requeued, and the next call would count too few.
         if closed.is_ok() && has_kept {
             let left = u64::from(total).saturating_sub(removed);
-            put_back::wait_until_it_holds(&self.connection.channel().await?, &name, left).await?;
+            outcome = outcome.and(self.wait_until_it_holds(&name, left).await);
         }
         outcome.and(closed.map_err(Into::into)).map(|()| removed)
+    }
+
+    async fn wait_until_it_holds(&self, name: &str, count: u64) -> Result<(), WorkerError> {
+        put_back::wait_until_it_holds(&self.connection.channel().await?, name, count).await?;
+        Ok(())
     }
 
     async fn go_through(

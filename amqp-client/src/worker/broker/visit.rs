@@ -50,6 +50,8 @@ impl<'a> Visit<'a> {
         while let Some(delivery) = self.channel.get(self.parking_queue).await? {
             // After a reconnect, those that were kept would be seen a second time.
             if self.kept.front().is_some_and(Acker::is_stale) {
+                // This fails with the broker's reason if it has closed the channel.
+                delivery.release()?;
                 return Err(link_lost());
             }
             let (stored, acker) = delivery.split();
