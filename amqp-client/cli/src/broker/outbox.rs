@@ -8,7 +8,7 @@ use futures_util::FutureExt;
 
 use super::held::Held;
 use super::window::Window;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::options::Options;
 
 const MAX_UNCONFIRMED: usize = 2000;
@@ -54,6 +54,17 @@ impl Outbox {
     /// How many were confirmed from the first on, with none missing between them.
     pub fn confirmed_in_a_row(&self) -> u64 {
         self.before_failure.unwrap_or(self.confirmed)
+    }
+
+    /// Tells whoever goes on after the first failure what they would send twice.
+    pub fn warn_of_repeats(&self, failure: Failure) -> Failure {
+        match self.confirmed - self.confirmed_in_a_row() {
+            0 => failure,
+            later => failure.then(format_args!(
+                "The broker also confirmed {later} of those after the one that failed, \
+                and another run would repeat them"
+            )),
+        }
     }
 
     /// After an error, call [`finish`](Self::finish) and send no more.

@@ -58,13 +58,12 @@ impl Publish {
         let mut outbox = Outbox::new(connection.publisher().await?, options);
         let outcome = self.send_all(&template, &mut outbox).await.and(outbox.finish().await);
         broker::close_quietly(&connection).await;
-        match (outcome, outbox.confirmed_in_a_row()) {
-            (Ok(()), count) => terminal::summary(options.form(), "published", count).await,
-            (Err(failure), 0) => Err(failure),
-            (Err(failure), count) => {
-                Err(failure.then(format_args!("The first {count} were confirmed")))
-            }
-        }
+        let failure = match (outcome, outbox.confirmed_in_a_row()) {
+            (Ok(()), count) => return terminal::summary(options.form(), "published", count).await,
+            (Err(failure), 0) => failure,
+            (Err(failure), count) => failure.then(format_args!("The first {count} were confirmed")),
+        };
+        Err(outbox.warn_of_repeats(failure))
     }
 
     fn template(&self) -> Result<Message> {

@@ -42,14 +42,22 @@ impl Restore {
         let sending = self.send_all(&mut destination).await;
         let outcome = destination.finish(sending).await;
         let restored = destination.outbox.confirmed_in_a_row();
+        let outcome = outcome.map_err(|failure| {
+            destination.outbox.warn_of_repeats(self.with_way_to_go_on(failure, restored))
+        });
         destination.close().await;
-        match (outcome, self.skip.saturating_add(restored)) {
-            (Ok(()), _) => terminal::summary(options.form(), "restored", restored).await,
-            (Err(failure), _) if restored == 0 => Err(failure),
-            (Err(failure), done) => Err(failure.then(format_args!(
-                "The first {done} were confirmed, and --skip {done} goes on from there"
-            ))),
+        outcome?;
+        terminal::summary(options.form(), "restored", restored).await
+    }
+
+    fn with_way_to_go_on(&self, failure: Failure, restored: u64) -> Failure {
+        if restored == 0 {
+            return failure;
         }
+        let done = self.skip.saturating_add(restored);
+        failure.then(format_args!(
+            "The first {done} were confirmed, and --skip {done} goes on from there"
+        ))
     }
 
     async fn send_all(&self, destination: &mut Destination) -> Result {

@@ -1,6 +1,6 @@
 //! The dump as a stored format, and as a file that people edit.
 
-use amqp_client::{FieldValue, Queue};
+use amqp_client::{FieldValue, Overflow, Queue};
 
 use crate::support::*;
 
@@ -77,4 +77,24 @@ async fn no_file_is_overwritten_and_append_mends_only_a_torn_dump() {
     dump("dump @q --take --append").await.ok();
     run(broker.amqp("restore --skip 2").arg(file.path()).arg(broker.name("q"))).await.ok();
     assert_eq!(broker.take_bodies("q", 2).await, numbers(2));
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn a_restore_that_stops_says_what_another_run_would_repeat() {
+    let broker = Broker::shared().await;
+    let small =
+        |name: &str| Queue::classic(name).max_length_bytes(500).overflow(Overflow::RejectPublish);
+    broker.queue("q", small, 0).await;
+    let line = |size| {
+        let body = "x".repeat(size);
+        format!(
+            r#"{{"format":1,"exchange":"","routing_key":"q","properties":{{}},"body":"{body}"}}"#
+        )
+    };
+    // The first messages open the window, so that the last three are sent together.
+    let lines = Vec::from_iter([1; 200].into_iter().chain([400, 1, 1]).map(line));
+    let run = restore(&broker, lines.join("\n")).await;
+    assert_eq!(broker.count("q").await, 202);
+    run.fails(3, "--skip 200 goes on from there. The broker also confirmed 2 ");
 }
