@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs_io::DecodeReaderBytes;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-/// What the decoder makes of damaged UTF-16.
-const REPLACEMENT: &[u8] = "\u{fffd}".as_bytes();
+/// What the decoder makes of invalid UTF-16, and of a mark of the other byte order.
+const SIGNS_OF_DAMAGE: [&str; 2] = ["\u{fffd}", "\u{fffe}"];
 
 pub struct Lines<'a> {
     input: BufReader<Box<dyn Read + 'a>>,
@@ -86,7 +86,15 @@ impl<'a> Lines<'a> {
                 with no byte-order mark; save it as UTF-8";
             return Err(self.error(cause));
         }
-        if self.is_utf16 && memchr::memmem::find(&self.line, REPLACEMENT).is_some() {
+        // The decoder passes on a byte-order mark that nothing follows.
+        if self.number == 1
+            && self.end.is_none()
+            && matches!(self.line[..], [0xff, 0xfe] | [0xfe, 0xff])
+        {
+            return Ok(false);
+        }
+        let has = |sign: &&str| memchr::memmem::find(&self.line, sign.as_bytes()).is_some();
+        if self.is_utf16 && SIGNS_OF_DAMAGE.iter().any(has) {
             return Err(self.error("its UTF-16 is damaged, or has U+FFFD; save it as UTF-8"));
         }
         Ok(self.end.is_some() || !self.line.is_empty())
@@ -126,9 +134,16 @@ mod tests {
 
     #[test]
     fn damaged_utf16_is_refused_with_its_line() {
-        for damage in [&b"\x00\xd8c\0"[..], b"c"] {
+        for damage in [&b"\x00\xd8c\0"[..], b"c", b"\xfe\xff\0c"] {
             let error = read(&[b"\xff\xfea\0\n\0", damage].concat()).unwrap_err();
             assert!(error.starts_with("line 2: its UTF-16 is damaged"), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_byte_order_mark_alone_is_an_empty_file() {
+        for mark in [BYTE_ORDER_MARK, b"\xff\xfe", b"\xfe\xff"] {
+            assert_eq!(read(mark), Ok(Vec::new()));
         }
     }
 
