@@ -2,15 +2,35 @@ use amqp_client::protocol::{MethodId, basic, queue};
 use amqp_client::worker::{ParkingQueue, WorkerError};
 use amqp_client::*;
 
-use crate::support::peer::{connected, frame, message, refusal};
+use crate::support::peer::{ack, connected, frame, message, names, refusal};
+
+fn fetched(delivery_tag: u64) -> Vec<u8> {
+    message(1, &basic::GetOk { delivery_tag, ..Default::default() }, &Default::default(), b"")
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_confirmed_replay_is_acked_while_the_call_reads_on() {
+    let (connection, mut peer) = connected(Config::new()).await;
+    let (parking, mut is_first) = (ParkingQueue::new(&connection, "q"), true);
+    let broker = async {
+        peer.serve_until("queue.declare").await;
+        peer.send(1, queue::DeclareOk { message_count: 3, ..Default::default() }).await;
+        peer.expect("basic.get").await;
+        peer.write(&fetched(1)).await;
+        assert_eq!(names(&peer.heard().await), ["basic.publish", "basic.get"]);
+        peer.write(&[frame(1, ack(1, false)), fetched(2)].concat()).await;
+        peer.heard().await
+    };
+    tokio::select! {
+        outcome = parking.replay(|_| std::mem::take(&mut is_first)) => panic!("{outcome:?}"),
+        heard = broker => assert!(names(&heard).contains(&"basic.ack"), "{heard:?}"),
+    }
+}
 
 #[tokio::test(start_paused = true)]
 async fn a_channel_that_closes_right_behind_a_message_is_no_lost_link() {
     let (connection, mut peer) = connected(Config::new()).await;
     let parking = ParkingQueue::new(&connection, "q");
-    let fetched = |delivery_tag| {
-        message(1, &basic::GetOk { delivery_tag, ..Default::default() }, &Default::default(), b"")
-    };
     let broker = async {
         peer.serve_until("queue.declare").await;
         peer.send(1, queue::DeclareOk { message_count: 3, ..Default::default() }).await;

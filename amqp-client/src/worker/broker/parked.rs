@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::envelope::{self, Envelope, ParkReason};
 use super::put_back::{self, Overtakers};
 use super::queues::{default_prefix, parking_name};
-use super::visit::Visit;
+use super::visit::{MAX_UNCONFIRMED, Visit};
 use crate::worker::error::WorkerError;
 use crate::{Connection, ErrorKind, Message, ReplyCode};
 
@@ -204,6 +204,7 @@ impl ParkingQueue {
                 ControlFlow::Continue(Fate::Replay) => visit.replay(&stored, acker).await?,
                 ControlFlow::Continue(Fate::Discard) => visit.remove(acker)?,
             }
+            visit.await_replays(MAX_UNCONFIRMED).await?;
         }
         Ok(())
     }

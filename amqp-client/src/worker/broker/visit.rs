@@ -1,6 +1,9 @@
 //! What one call holds while it goes through a parking queue, and how it settles each message.
 
 use std::collections::{HashMap, VecDeque};
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::Poll;
 
 use super::crash_log::fingerprint;
 use super::envelope;
@@ -10,7 +13,7 @@ use crate::worker::decision::needs_renewal;
 use crate::worker::error::WorkerError;
 use crate::{Acker, Error, Message, Publisher, Receipt, SettleOutcome};
 
-const MAX_UNCONFIRMED: usize = 100;
+pub(super) const MAX_UNCONFIRMED: usize = 100;
 
 pub(super) struct Visit<'a> {
     pub channel: Publisher,
@@ -97,7 +100,7 @@ impl<'a> Visit<'a> {
             return match self.publish(self.work_queue, copy, stored).await {
                 Ok((receipt, _)) => {
                     self.replays.push_back((receipt, acker));
-                    self.await_replays(MAX_UNCONFIRMED).await
+                    Ok(())
                 }
                 Err(error) => self.keep_unsent(error, acker),
             };
@@ -120,14 +123,21 @@ impl<'a> Visit<'a> {
         Err(Error::new(cause.kind(), text).into())
     }
 
-    /// Waits until at most `left` are unconfirmed. After a failure it waits for all, so that no
-    /// message that was moved also stays.
+    /// Acks the replays that are confirmed, and waits until at most `left` are not. After a failure
+    /// it waits for all, so that no message that was moved also stays.
     pub async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
         let mut outcome = Ok(());
-        while (self.replays.len() > left || outcome.is_err())
-            && let Some((receipt, acker)) = self.replays.pop_front()
-        {
-            outcome = outcome.and(match receipt.await {
+        while let Some((mut receipt, acker)) = self.replays.pop_front() {
+            let must_wait = self.replays.len() >= left || outcome.is_err();
+            let verdict = match poll_fn(|cx| Poll::Ready(Pin::new(&mut receipt).poll(cx))).await {
+                Poll::Ready(verdict) => verdict,
+                Poll::Pending if must_wait => receipt.await,
+                Poll::Pending => {
+                    self.replays.push_front((receipt, acker));
+                    break;
+                }
+            };
+            outcome = outcome.and(match verdict {
                 Ok(()) => self.remove(acker),
                 Err(error) => self.keep_unsent(error, acker),
             });
