@@ -16,7 +16,7 @@ pub struct Allowances {
     /// Leave out the user_id property, which RabbitMQ accepts only from that user
     #[arg(long)]
     drop_user_id: bool,
-    /// Go on even if the destination may drop messages, as at a length limit
+    /// Go on even if the destination may drop messages (a length limit) or headers (a stream)
     #[arg(long)]
     force: bool,
 }

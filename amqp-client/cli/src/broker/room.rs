@@ -1,4 +1,4 @@
-//! Guards against a destination that drops messages. It confirms them all the same.
+//! Guards against a destination that drops messages or parts of them. It confirms them all the same.
 
 use std::time::Duration;
 
@@ -15,13 +15,13 @@ const LAG_OF_A_STREAM: Duration = Duration::from_secs(11);
 pub struct Room {
     channel: Channel,
     queue: String,
-    /// What the queue held at the start, unless it is a stream or has a consumer.
+    /// What the queue held at the start, unless a consumer makes its count meaningless.
     baseline: Option<u64>,
     may_be_stream: bool,
 }
 
 impl Room {
-    /// Fails if the queue was declared with a limit that this many more messages could pass.
+    /// Fails for a stream, or a queue declared with a limit that this many more messages could pass.
     pub async fn check(connection: &Connection, queue: &str, coming: u64) -> Result<Self> {
         let channel = connection.channel().await?;
         let now = channel.inspect_queue(queue).await?;
@@ -29,6 +29,9 @@ impl Room {
         let settings = QueueSettings::discover(connection, queue).await?;
         let cause = match &settings {
             _ if coming == 0 => None,
+            Ok(settings) if settings.queue_type == QueueType::Stream => {
+                Some("is a stream, which drops some headers and properties".into())
+            }
             Ok(settings) => (settings.dropping_limit(waiting + coming))
                 .map(|limit| format!("drops its oldest messages at its {limit}")),
             Err(Unknown::Forbidden) => None,
@@ -38,8 +41,7 @@ impl Room {
             return Err(Failure::refused(format_args!("{queue:?} {cause}"))
                 .then("--force sends them anyway"));
         }
-        let is_stream = settings.as_ref().is_ok_and(|it| it.queue_type == QueueType::Stream);
-        let baseline = Some(waiting).filter(|_| now.consumer_count() == 0 && !is_stream);
+        let baseline = Some(waiting).filter(|_| now.consumer_count() == 0);
         Ok(Self { channel, queue: queue.to_owned(), baseline, may_be_stream: settings.is_err() })
     }
 

@@ -46,7 +46,7 @@ pub enum Parked {
     Replay {
         #[command(flatten)]
         selection: Selection,
-        /// Go on even if that queue may drop messages, as at a length limit
+        /// Go on even if that queue may drop messages (a length limit) or headers (a stream)
         #[arg(long)]
         force: bool,
     },

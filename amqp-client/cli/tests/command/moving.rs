@@ -171,11 +171,12 @@ async fn a_queued_message_that_is_too_large_to_send_is_a_refusal() {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-async fn a_stream_whose_count_lags_has_dropped_nothing() {
+async fn a_stream_is_a_destination_only_when_forced() {
     let broker = Broker::shared().await;
     broker.queue("from", Queue::classic, 30).await;
     broker.queue("to", Queue::stream, 0).await;
-    broker.run("move @from @to").await.ok();
+    broker.run("move @from @to").await.fails(3, "is a stream");
+    broker.run("move @from @to --force").await.ok();
     let words = "consume @to --offset first -n 30 --json";
     assert_eq!(broker.run(words).await.ok().field("body"), numbers(30));
 }

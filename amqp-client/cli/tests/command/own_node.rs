@@ -82,6 +82,10 @@ async fn a_user_with_few_rights_moves_what_it_may(broker: &Broker, url: &str) {
     broker.run(&format!("move @from @to --url {url} --drop-user-id")).await.fails(3, "CC header");
     assert_eq!(broker.take_bodies("to", 1).await, ["signed"]);
     assert_eq!(broker.take_bodies("from", 1).await, ["cc"]);
+    // This user cannot find out that it is a stream, whose count lags.
+    broker.queue("plain", Queue::classic, 30).await;
+    broker.queue("stream", Queue::stream, 0).await;
+    broker.run(&format!("move @plain @stream --to-url {url}")).await.ok();
     let refused = broker.run(&format!("check --url {url}")).await.fails(3, "round-trip failed");
     assert!(refused.text().contains("let the user configure"));
 }
