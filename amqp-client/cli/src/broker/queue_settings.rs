@@ -38,7 +38,7 @@ impl fmt::Display for Unknown {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Forbidden => "finding out needs the configure permission",
-            Self::Unreadable => "only RabbitMQ tells, and only of a name of up to about 100 bytes",
+            Self::Unreadable => "only RabbitMQ tells, and only if the name and each argument are under about 100 bytes",
         })
     }
 }

@@ -56,7 +56,7 @@ impl Restore {
         }
         let done = self.skip.saturating_add(restored);
         failure.then(format_args!(
-            "The first {done} were confirmed, and --skip {done} goes on from there"
+            "The first {done} were confirmed. If the queue has kept them, --skip {done} goes on from there"
         ))
     }
 
