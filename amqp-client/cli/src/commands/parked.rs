@@ -126,7 +126,8 @@ impl Parked {
                 let replayed = parking.replay(selection.counting_filter(most, &mut selected)).await;
                 let replayed = replayed.map_err(|error| cut_short(error, "replayed", selected))?;
                 if let Some(room) = &mut room {
-                    room.check_it_kept(replayed).await?;
+                    let done = format!("It had replayed {}", terminal::messages(replayed));
+                    room.check_it_kept(replayed).await.map_err(|failure| failure.then(done))?;
                 }
                 summary(form, "replayed", replayed).await
             }

@@ -120,6 +120,16 @@ async fn a_replay_into_a_queue_that_would_drop_messages_needs_force() {
 async fn a_replay_that_fails_says_how_far_it_got() {
     let broker = Broker::shared().await;
     broker.queue("work.parked", Queue::classic, 12).await;
-    broker.run("parked replay @work -n 5 --force").await.fails(3, "up to 5 messages");
-    assert_eq!(broker.count("work.parked").await, 12);
+    let small = |name: &str| {
+        Queue::classic(name).max_length(4).overflow(amqp_client::Overflow::RejectPublish)
+    };
+    broker.queue("work", small, 0).await;
+    broker.run("parked replay @work -n 5").await.fails(3, "up to 5 messages");
+    assert_eq!(broker.count("work.parked").await, 8);
+
+    broker.queue("brief.parked", Queue::classic, 3).await;
+    broker
+        .queue("brief", |name| Queue::classic(name).message_ttl(std::time::Duration::ZERO), 0)
+        .await;
+    broker.run("parked replay @brief").await.fails(3, "It had replayed 3 messages");
 }
