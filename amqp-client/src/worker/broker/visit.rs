@@ -1,9 +1,7 @@
 //! What one call holds while it goes through a parking queue, and how it settles each message.
 
 use std::collections::{HashMap, VecDeque};
-use std::future::poll_fn;
-use std::pin::Pin;
-use std::task::Poll;
+use std::future::ready;
 
 use super::crash_log::fingerprint;
 use super::envelope;
@@ -11,6 +9,7 @@ use super::put_back::releases_uncounted;
 use super::queues::DEFAULT_DELIVERY_LIMIT;
 use crate::worker::decision::needs_renewal;
 use crate::worker::error::WorkerError;
+use crate::worker::wait::race;
 use crate::{Acker, Error, Message, Publisher, Receipt, SettleOutcome};
 
 pub(super) const MAX_UNCONFIRMED: usize = 100;
@@ -27,25 +26,12 @@ pub(super) struct Visit<'a> {
     /// How many renewed copies have each fingerprint.
     renewed: HashMap<u64, u32>,
     too_large: Option<Error>,
-    /// Whether a message that goes back uses up a delivery.
-    counts_looks: bool,
 }
 
 impl<'a> Visit<'a> {
     pub fn new(channel: Publisher, work_queue: &'a str, parking_queue: &'a str) -> Self {
         let (kept, removed, replays, renewed, too_large) = Default::default();
-        let counts_looks = !releases_uncounted(&channel.server_info());
-        Self {
-            channel,
-            kept,
-            removed,
-            work_queue,
-            parking_queue,
-            replays,
-            renewed,
-            too_large,
-            counts_looks,
-        }
+        Self { channel, kept, removed, work_queue, parking_queue, replays, renewed, too_large }
     }
 
     /// The next message, other than this call's own copies, which a priority can bring to the front.
@@ -81,7 +67,10 @@ impl<'a> Visit<'a> {
                 *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
                 ack(acker)
             }
-            Err(error) if envelope::is_too_large(&error) && !self.counts_looks => {
+            Err(error)
+                if envelope::is_too_large(&error)
+                    && releases_uncounted(&self.channel.server_info()) =>
+            {
                 self.kept.push_back(acker);
                 Ok(())
             }
@@ -128,14 +117,13 @@ impl<'a> Visit<'a> {
     pub async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
         let mut outcome = Ok(());
         while let Some((mut receipt, acker)) = self.replays.pop_front() {
-            let must_wait = self.replays.len() >= left || outcome.is_err();
-            let verdict = match poll_fn(|cx| Poll::Ready(Pin::new(&mut receipt).poll(cx))).await {
-                Poll::Ready(verdict) => verdict,
-                Poll::Pending if must_wait => receipt.await,
-                Poll::Pending => {
-                    self.replays.push_front((receipt, acker));
-                    break;
-                }
+            let verdict = match self.replays.len() >= left || outcome.is_err() {
+                true => Some((&mut receipt).await),
+                false => race(async { Some((&mut receipt).await) }, ready(None)).await,
+            };
+            let Some(verdict) = verdict else {
+                self.replays.push_front((receipt, acker));
+                break;
             };
             outcome = outcome.and(match verdict {
                 Ok(()) => self.remove(acker),
