@@ -2,7 +2,6 @@
 #![cfg(unix)]
 
 mod capture;
-mod slow_link;
 mod support;
 
 mod check;
@@ -15,4 +14,5 @@ mod looking;
 mod moving;
 mod own_node;
 mod publish;
+mod slow_link;
 mod workers;

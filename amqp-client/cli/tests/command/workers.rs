@@ -120,6 +120,9 @@ async fn a_replay_into_a_queue_that_would_drop_messages_needs_force() {
 async fn a_replay_that_fails_says_how_far_it_got() {
     let broker = Broker::shared().await;
     broker.queue("work.parked", Queue::classic, 12).await;
+    broker.run("parked replay @work -n 1 --force").await.fails(3, "up to 1 message");
+    assert_eq!(broker.count("work.parked").await, 12);
+
     let small = |name: &str| {
         Queue::classic(name).max_length(4).overflow(amqp_client::Overflow::RejectPublish)
     };
