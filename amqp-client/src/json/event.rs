@@ -48,7 +48,7 @@ impl Version {
         Self::read(&message.headers().get(VERSION_HEADER)?)
     }
 
-    fn read(header: &FieldValue<'_>) -> Option<Self> {
+    pub(super) fn read(header: &FieldValue<'_>) -> Option<Self> {
         if let Some(major) = header.as_i64() {
             return Some(Self::new(major.try_into().ok()?, 0));
         }
@@ -64,12 +64,6 @@ impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.major, self.minor)
     }
-}
-
-#[cfg(feature = "worker")]
-pub(super) fn has_version_of<E: Event>(headers: Option<&crate::FieldTable<'_>>) -> bool {
-    let stated = headers.and_then(|headers| headers.get(VERSION_HEADER));
-    stated.is_none_or(|it| Version::read(&it).is_some_and(|it| it.major == E::VERSION.major))
 }
 
 pub(super) fn routing_key(name: &str) -> String {

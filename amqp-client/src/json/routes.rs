@@ -3,11 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::event::{Event, Version, has_version_of, routing_key};
+use super::event::{Event, VERSION_HEADER, Version, routing_key};
 use super::{Codecs, Decodable};
-use crate::Message;
-use crate::worker::extension::{Decode, Rank, Route, Settings, matches_a_key};
+use crate::worker::extension::{Decode, Selector, Settings, Source};
 use crate::worker::{Failure, FailureKind, Handler, Raw, Request, Router, Worker};
+use crate::{FieldTable, Message};
 
 type Hook = Box<dyn Fn(&Message, Version) + Send + Sync>;
 
@@ -39,8 +39,8 @@ impl<T: Decodable> Decode for T {
 }
 
 impl<S: Clone + Send + Sync + 'static> Router<S> {
-    /// Binds the queue to an exchange for one type of event, and handles it. An event with no `type`
-    /// is known by its routing key.
+    /// Binds the queue to an exchange for one type of event, and handles it. An event with no `type`,
+    /// and no name [from a hook](Self::name_by), is known by its routing key.
     ///
     /// Any minor version is accepted, and so is an event that states no version. Another major
     /// version goes to a route of its own, or to [`other_version`](Self::other_version). Failing
@@ -50,50 +50,34 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         exchange: &str,
         handler: impl Handler<E, S>,
     ) -> Self {
-        let (first, second, key) = (exchange.to_owned(), exchange.to_owned(), routing_key(E::NAME));
-        self.plan.bindings.push((exchange.to_owned(), (&key).into()));
-        let fits = |message: &Message| {
-            let properties = message.properties();
-            properties.r#type.is_some_and(|found| found == E::NAME)
-                && has_version_of::<E>(properties.headers.as_ref())
-        };
-        let exact = self.route(Rank::Exact, handler, move |it| it.exchange() == *first && fits(it));
-        let endpoint = exact.endpoint.clone();
-        let endpoint = Arc::new(move |request: Request| {
+        let source = Source::new(exchange, routing_key(E::NAME));
+        let check_version = check_version::<E>;
+        let mut route =
+            self.route(Selector::Event { name: E::NAME, source, check_version }, handler);
+        let endpoint = route.endpoint;
+        route.endpoint = Arc::new(move |request: Request| {
             tell_of_newer_version(&request, E::VERSION);
             endpoint(request)
         });
-        let exact = Route { endpoint, ..exact };
-        let others = [
-            exact.also(Rank::Elsewhere, move |message, _| fits(message)),
-            exact.also(Rank::Untyped, move |message, _| {
-                message.exchange() == *second
-                    && message.properties().r#type.is_none_or(|name| name.is_empty())
-                    && matches_a_key(&key, message)
-                    && has_version_of::<E>(Some(&message.headers()))
-            }),
-            Route::failing(Rank::Unmatched, is_named::<E>, |message| {
-                let version = Version::of(message).map_or("unreadable".into(), |it| it.to_string());
-                let text = format!("no route takes {:?} version {version}", E::NAME);
-                Failure::new(FailureKind::UnsupportedVersion, text)
-            }),
-        ];
-        self.plan.add(others.into_iter().chain([exact]));
+        self.plan.add([route]);
         self
     }
 
     /// Handles the events named like `E` whose major version has no route.
     pub fn other_version<E: Event>(mut self, handler: impl Handler<Raw, S>) -> Self {
-        let name = E::NAME;
-        let is_named =
-            move |message: &Message| message.properties().r#type.is_some_and(|it| it == name);
-        self.plan.add([self.route(Rank::OtherVersion, handler, is_named)]);
+        self.plan.add([self.route(Selector::OtherVersion { name: E::NAME }, handler)]);
         self
     }
 }
 
-fn is_named<E: Event>(message: &Message) -> bool {
-    message.properties().r#type.is_some_and(|found| found == E::NAME)
+fn check_version<E: Event>(headers: &FieldTable<'_>) -> Result<(), Failure> {
+    let stated = match headers.get(VERSION_HEADER).map(|header| Version::read(&header)) {
+        None => return Ok(()),
+        Some(Some(version)) if version.major == E::VERSION.major => return Ok(()),
+        Some(version) => version.map_or("unreadable".into(), |it| it.to_string()),
+    };
+    let text = format!("no route takes {:?} version {stated}", E::NAME);
+    Err(Failure::new(FailureKind::UnsupportedVersion, text))
 }
 
 fn tell_of_newer_version(request: &Request, known: Version) {

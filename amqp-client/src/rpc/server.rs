@@ -1,22 +1,38 @@
 //! What a worker gets from this feature: routes by verb and path, and answers.
 
 use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{StatusCode, wire};
 use crate::json::{Codecs, Encodable};
-use crate::worker::extension::{Patience, Plan, Rank, Responder, Route, Settings};
+use crate::worker::extension::{CallPattern, Patience, Plan, Responder, Selector, Settings};
 use crate::worker::{Failure, FailureKind, Handler, Payload, Request, Response, Router, Worker};
-use crate::{BoxError, Message};
+use crate::{BoxError, FieldTable, Message};
 
 struct RevealErrors;
+
+type Shape = dyn Fn(&Message, StatusCode, &str) -> Message + Send + Sync;
+
+struct ErrorReply(Box<Shape>);
 
 impl Worker {
     /// Tells callers the text of every error, which may hold internals. For development.
     pub fn reveal_errors(mut self) -> Self {
         self.settings.insert(RevealErrors);
+        self
+    }
+
+    /// Shapes the reply to a call that has failed, for a caller that expects a form of its own. The
+    /// hook gets the call, the status, and the text that the caller may see. The worker adds the
+    /// correlation id and the status header to what it returns.
+    pub fn error_reply(
+        mut self,
+        hook: impl Fn(&Message, StatusCode, &str) -> Message + Send + Sync + 'static,
+    ) -> Self {
+        self.settings.insert(ErrorReply(Box::new(hook)));
         self
     }
 }
@@ -29,29 +45,24 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     /// server crashes or loses its link meanwhile, and is then
     /// [redelivered](Message::is_redelivered). One whose caller has left is skipped.
     pub fn call<T: Payload>(mut self, route: &str, handler: impl Handler<T, S>) -> Self {
-        let pattern = Arc::new(Pattern::new(route));
-        let rank = if route.contains('{') { Rank::Exact } else { Rank::Literal };
-        let own = pattern.clone();
-        let route = self.route(rank, handler, move |message| own.params(message).is_some());
-        let endpoint = route.endpoint.clone();
-        let with_params = Arc::new(move |mut request: Request| {
-            request.parts.extras().params = pattern.params(&request).unwrap_or_default();
+        let pattern = Pattern::new(route);
+        let mut route = self.route(Selector::Call(Box::new(pattern.clone())), handler);
+        let endpoint = route.endpoint;
+        route.endpoint = Arc::new(move |mut request: Request| {
+            let params = pattern.params(&request.headers()).unwrap_or_default();
+            request.parts.extras().params = params;
             let is_send = request.properties().r#type.is_some_and(|it| it == wire::SEND);
             let handling = endpoint(request);
             if is_send { Box::pin(async { unless_error(handling.await?) }) } else { handling }
         });
-        let route = Route { endpoint: with_params, responder: Some(&Calls), ..route };
-        self.plan.add([route, unknown_calls(Rank::Unmatched)]);
+        self.plan.add([route]);
         self
     }
 
     /// Handles calls from clients that know only `reply_to` and `correlation_id`: every message
     /// that has a `reply_to` and names no route.
     pub fn plain_call<T: Payload>(mut self, handler: impl Handler<T, S>) -> Self {
-        let route = self.route(Rank::PlainCall, handler, |message| {
-            message.properties().reply_to.is_some_and(|to| !to.is_empty()) && !has_route(message)
-        });
-        self.plan.add([Route { responder: Some(&Calls), ..route }]);
+        self.plan.add([self.route(Selector::PlainCall, handler)]);
         self
     }
 }
@@ -59,14 +70,9 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
 impl Plan {
     /// A worker that serves no calls says so too.
     pub(crate) fn answering_unknown_calls(mut self) -> Self {
-        self.add([unknown_calls(Rank::UnknownCall)]);
+        self.responder = Some(&Calls);
         self
     }
-}
-
-fn unknown_calls(rank: Rank) -> Route {
-    let failure = |_: &Message| Failure::new(FailureKind::Unrouted, "no route matches the call");
-    Route { responder: Some(&Calls), ..Route::failing(rank, has_route, failure) }
 }
 
 /// Nobody hears an error reply to a send, so the message is parked with it.
@@ -79,11 +85,9 @@ fn unless_error(response: Response) -> Result<Response, BoxError> {
     }
 }
 
-fn has_route(message: &Message) -> bool {
-    message.headers().get(wire::VERB).is_some()
-}
-
+#[derive(Clone)]
 struct Pattern {
+    text: String,
     verb: String,
     segments: Vec<String>,
 }
@@ -91,12 +95,15 @@ struct Pattern {
 impl Pattern {
     fn new(route: &str) -> Self {
         let (verb, path) = wire::split_route(route);
-        Self { verb, segments: path.split('/').map(str::to_owned).collect() }
+        Self {
+            text: route.to_owned(),
+            verb,
+            segments: path.split('/').map(str::to_owned).collect(),
+        }
     }
 
     /// `None` if the call is not one to this route.
-    fn params(&self, call: &Message) -> Option<Vec<(String, String)>> {
-        let headers = call.headers();
+    fn params(&self, headers: &FieldTable<'_>) -> Option<Vec<(String, String)>> {
         let split =
             |header| headers.get_str(header).unwrap_or_default().trim_matches('/').split('/');
         if !headers.get_str(wire::VERB)?.trim().eq_ignore_ascii_case(&self.verb)
@@ -116,6 +123,24 @@ impl Pattern {
             }
         }
         Some(params)
+    }
+}
+
+impl CallPattern for Pattern {
+    fn text(&self) -> &str {
+        &self.text
+    }
+
+    fn words(&self) -> Vec<&str> {
+        self.segments.iter().map(String::as_str).filter(|it| !it.contains('{')).collect()
+    }
+
+    fn has_parameters(&self) -> bool {
+        self.text.contains('{')
+    }
+
+    fn matches(&self, headers: &FieldTable<'_>) -> bool {
+        self.params(headers).is_some()
     }
 }
 
@@ -183,6 +208,10 @@ impl Failure {
 struct Calls;
 
 impl Responder for Calls {
+    fn path<'a>(&self, headers: &'a FieldTable<'_>) -> Option<&'a str> {
+        headers.get(wire::VERB).map(|_| headers.get_str(wire::PATH).unwrap_or_default())
+    }
+
     fn reply(
         &self,
         call: &Message,
@@ -210,8 +239,13 @@ impl Responder for Calls {
                 let may_tell =
                     settings.get::<RevealErrors>().is_some() || failure.0.status.is_some();
                 let text = if may_tell { failure.to_string() } else { summary.to_owned() };
-                Response::from(Message::new(text).content_type("text/plain"))
-                    .status(failure.0.status.map_or(status, StatusCode))
+                let status = failure.0.status.map_or(status, StatusCode);
+                // The caller still gets an answer if the hook panics.
+                let shaped = settings.get().and_then(|ErrorReply(shape)| {
+                    catch_unwind(AssertUnwindSafe(|| shape(call, status, &text))).ok()
+                });
+                let plain = || Message::new(text).content_type("text/plain");
+                Response::from(shaped.unwrap_or_else(plain)).status(status)
             }
         };
         let mut reply = *response.0.unwrap_or_default();

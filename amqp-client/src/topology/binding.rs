@@ -45,6 +45,16 @@ impl Binding {
         self
     }
 
+    /// The routing key or the pattern.
+    pub fn key(&self) -> &str {
+        self.key.to_str().unwrap_or_default()
+    }
+
+    /// All [arguments](Self::argument), `x-match` included.
+    pub fn arguments(&self) -> FieldTable<'_> {
+        self.arguments.reborrow()
+    }
+
     /// Whether a message with these headers matches, as a headers exchange decides it.
     pub fn matches_headers(&self, headers: &FieldTable<'_>) -> bool {
         let how = self.arguments.get_str("x-match").unwrap_or("all");

@@ -4,12 +4,10 @@ use std::sync::Arc;
 use super::broker::Publishers;
 use super::error::WorkerError;
 use super::report::Report;
-use super::routing::Exchanges;
 use super::run::{Common, Hook};
 use super::running::RunningWorker;
 use super::settings::Settings;
 use super::subscription::Subscription;
-use crate::protocol::exchange::Declare;
 use crate::{Connection, Exchange};
 
 /// Subscriptions that start and stop together.
@@ -60,10 +58,8 @@ impl Worker {
     pub async fn start(self) -> Result<RunningWorker, WorkerError> {
         let Self { connection, exchanges, subscriptions, hook, settings } = self;
         subscriptions.iter().try_for_each(Subscription::check)?;
-        let (setup, mut known) = (connection.channel().await?, Exchanges::default());
+        let setup = connection.channel().await?;
         for exchange in exchanges.iter().cloned() {
-            let kind = Declare::from(exchange.clone()).r#type.to_string_lossy().into_owned();
-            known.types.insert(exchange.name().to_owned(), kind);
             setup.declare_exchange(exchange).await?;
         }
         setup.close().await?;
@@ -74,7 +70,6 @@ impl Worker {
             publishers: publishers.clone(),
             hook,
             settings: Arc::new(settings),
-            exchanges: known,
             own_exchanges: exchanges,
             isolation: Default::default(),
             is_finished: Default::default(),

@@ -37,8 +37,6 @@ pub(super) struct Situation<'a> {
     pub outcome: Outcome<'a>,
     pub attempt: u32,
     pub is_call: bool,
-    /// It was sent straight to the queue and is no event, so no newer worker has asked for it.
-    pub is_direct: bool,
     /// It is the worker's to settle. It is not once it is stale, or a handler has its acker.
     pub is_ours: bool,
     /// Nothing has succeeded since it last failed, so the fault may not be its own.
@@ -80,7 +78,7 @@ impl Policy {
 
     fn after_failure(&self, failure: &Failure, situation: Situation<'_>) -> Decision {
         use FailureKind::*;
-        let Situation { attempt, is_call, is_direct, is_ours, is_during_outage, .. } = situation;
+        let Situation { attempt, is_call, is_ours, is_during_outage, .. } = situation;
         let is_once = self.guarantee == Guarantee::AtMostOnce;
         let retry = |is_endless| match self.delay(attempt, failure.0.delay, is_endless) {
             Some(delay) if failure.0.is_in_place => Decision::RetryInPlace(delay),
@@ -96,9 +94,9 @@ impl Policy {
             _ if is_call => Decision::Answer,
             _ if !is_ours => Decision::Leave,
             Overloaded => Decision::OfferAgain,
-            Unrouted if is_direct => Decision::Park,
+            _ if failure.0.is_final => Decision::Park,
             // No handler has run, and a newer worker on the same queue may have one.
-            Unrouted | UnsupportedVersion => retry(false),
+            Unrouted | Ambiguous | UnsupportedVersion => retry(false),
             Failed | Panicked if !is_once => retry(self.is_endless || is_during_outage),
             _ => Decision::Park,
         }
@@ -140,7 +138,6 @@ mod tests {
             outcome,
             attempt: 1,
             is_call: false,
-            is_direct: false,
             is_ours: true,
             is_during_outage: false,
         };

@@ -34,6 +34,8 @@ pub(crate) struct Verdict {
     text: String,
     pub(super) delay: Option<Duration>,
     pub(super) is_in_place: bool,
+    /// No worker will ever have a route for the message.
+    pub(super) is_final: bool,
     /// What a caller is to be told.
     #[cfg_attr(not(feature = "rpc"), allow(dead_code))]
     pub status: Option<u16>,
@@ -69,6 +71,8 @@ pub enum FailureKind {
     Interrupted,
     /// The handler succeeded, and returned a message that nobody waits for.
     UnwantedResponse,
+    /// Routes on several exchanges could be meant. It is retried as an unrouted one is.
+    Ambiguous,
 }
 
 impl Failure {
@@ -119,7 +123,14 @@ impl Failure {
 
     pub(crate) fn new(kind: FailureKind, text: impl fmt::Display) -> Self {
         let text = text.to_string();
-        Self(Box::new(Verdict { kind, text, delay: None, is_in_place: false, status: None }))
+        Self(Box::new(Verdict {
+            kind,
+            text,
+            delay: None,
+            is_in_place: false,
+            is_final: false,
+            status: None,
+        }))
     }
 }
 

@@ -83,7 +83,7 @@ pub use subscription::Subscription;
 #[allow(unused_imports)]
 pub(crate) mod extension {
     pub(crate) use super::request::sealed::Decode;
-    pub(crate) use super::routing::{Patience, Plan, Rank, Responder, Route, matches_a_key};
+    pub(crate) use super::routing::{CallPattern, Patience, Plan, Responder, Selector, Source};
     pub(crate) use super::settings::Settings;
     pub(crate) use super::watch::Probe;
 }

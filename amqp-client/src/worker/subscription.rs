@@ -39,7 +39,7 @@ impl Subscription {
         #[cfg(feature = "rpc")]
         let plan = plan.answering_unknown_calls();
         Self {
-            topology: Topology::new(queue, plan.bindings.clone()),
+            topology: Topology::new(queue, plan.bindings()),
             plan,
             policy: Policy { guarantee: Guarantee::default(), delays, is_endless: false },
             ordering: Ordering::default(),
@@ -197,7 +197,7 @@ impl Subscription {
             _ if *guarantee == Guarantee::AtMostOnce && (*is_endless || self.breaker.is_some()) => {
                 "is at-most-once, and retrying for ever or a circuit breaker needs retries"
             }
-            _ if self.plan.has_two_senders => {
+            _ if self.plan.has_two_senders() => {
                 "has `only_from` twice on a route: add a route for each application"
             }
             _ if *is_endless && !retries => "is to retry for ever, and has no retries",

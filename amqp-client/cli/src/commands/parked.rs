@@ -20,11 +20,12 @@ const MAX_GROUPS: usize = 1000;
 /// `ParkingQueue` renews a message in time for this delivery limit.
 const LOWEST_SAFE_LIMIT: i64 = 20;
 const OTHER_ERRORS: &str = "(other errors)";
-const REASONS: [&str; 8] = [
+const REASONS: [&str; 9] = [
     "exhausted",
     "rejected",
     "undecodable",
     "unrouted",
+    "ambiguous",
     "unsupported-version",
     "crashed",
     "oversized-headers",

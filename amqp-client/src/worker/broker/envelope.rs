@@ -42,14 +42,17 @@ pub enum ParkReason {
     OversizedHeaders,
     /// It carries no reason that this version knows.
     Unknown,
+    /// Routes on several exchanges could be meant.
+    Ambiguous,
 }
 
-const WORDS: [(ParkReason, &str); 7] = [
+const WORDS: [(ParkReason, &str); 8] = [
     (ParkReason::Exhausted, "exhausted"),
     (ParkReason::Rejected, "rejected"),
     (ParkReason::Undecodable, "undecodable"),
     (ParkReason::Unrouted, "unrouted"),
     (ParkReason::UnsupportedVersion, "unsupported-version"),
+    (ParkReason::Ambiguous, "ambiguous"),
     (ParkReason::Crashed, "crashed"),
     (ParkReason::OversizedHeaders, "oversized-headers"),
 ];
@@ -76,6 +79,13 @@ pub(super) fn is_of_another_queue(parked: &Message, queue: &str) -> bool {
     parked.headers().get_str(QUEUE).is_some_and(|of| of != queue && !of.starts_with("amq."))
 }
 
+/// The exchange and the key that a copy of any queue's message notes.
+pub(in crate::worker) fn origin(copy: &Message) -> Option<(Vec<u8>, Vec<u8>)> {
+    let stored = copy.headers();
+    let bytes = |name| Some(stored.get(name)?.as_bytes()?.to_vec());
+    bytes(EXCHANGE).zip(bytes(ROUTING_KEY))
+}
+
 /// Makes the copies of one queue's messages.
 #[derive(Clone, Copy)]
 pub(in crate::worker) struct Envelope<'a> {
@@ -97,6 +107,7 @@ impl Envelope<'_> {
             FailureKind::Undecodable => ParkReason::Undecodable,
             FailureKind::Unrouted => ParkReason::Unrouted,
             FailureKind::UnsupportedVersion => ParkReason::UnsupportedVersion,
+            FailureKind::Ambiguous => ParkReason::Ambiguous,
             FailureKind::Crashed => ParkReason::Crashed,
             _ => ParkReason::Exhausted,
         };

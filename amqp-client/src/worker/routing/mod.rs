@@ -1,14 +1,19 @@
-//! From a message to its handler.
+//! From a message to its handler: `origin` finds where it was first published, and `table` matches.
 
 mod batch;
+mod dispatcher;
+mod index;
 mod layers;
+mod origin;
+mod route;
 mod router;
-mod routes;
+mod subject;
+mod table;
 
 pub use batch::BatchResult;
 pub(super) use batch::Collect;
+pub(super) use dispatcher::Dispatcher;
 pub use layers::Next;
+pub(crate) use route::{CallPattern, Patience, Responder, Selector, Source};
 pub(crate) use router::Plan;
 pub use router::Router;
-pub(super) use routes::{Dispatcher, Exchanges};
-pub(crate) use routes::{Patience, Rank, Responder, Route, matches_a_key};

@@ -1,22 +1,37 @@
 use std::any::TypeId;
 use std::fmt;
-use std::sync::Arc;
 
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::batch::Batching;
+use super::dispatcher::Dispatcher;
 use super::layers::{Layers, Next};
-use super::routes::{Dispatcher, Exchanges, Rank, Route, Skip, matches_a_key};
+use super::route::{Responder, Route, Selector, Source};
+use super::table::{Namer, Table};
+use crate::protocol::exchange::Declare;
 use crate::worker::handler::{Handler, endpoint};
 use crate::worker::request::{Payload, Request, Response};
-use crate::{Binding, BoxError, Message};
+use crate::{Binding, BoxError, Exchange, Message};
 
 /// Picks the handler for each message of a queue. Each handler gets a clone of the state `S`.
 ///
-/// Calls and events are matched first, then topics and headers in the order added, then the
-/// fallback. A message that nothing matches is parked. If it came by a binding or is an event, it
-/// is retried first, in case a newer worker takes it.
+/// It first finds where the message was published to, through federation, dead-lettering, retries and
+/// `amqp move`. The handler sees that exchange and key. Then the first of these rules that applies wins:
+///
+/// | a message that | goes to |
+/// |---|---|
+/// | is a call | the route with its verb and path, or else gets 404 |
+/// | has a name: its `type`, or [one from a hook](Self::name_by) | the event of that name and major version, or else `other_version` |
+/// | has a `reply_to` | `plain_call` |
+/// | is from a route's exchange, or from one that [feeds it](Self::fed_by) | the first route there that matches |
+/// | is from another exchange | the one route that matches |
+/// | is none of these | the fallback |
+///
+/// Where routes on several exchanges could be meant, no handler runs. Such a message is parked, as is
+/// one that nothing matches. If it came by a binding or has a name, it is retried first, in case a
+/// newer worker takes it. For the same reason the fifth rule waits for the last attempt if the
+/// message's exchange has routes of its own, or if only a fanout matches.
 #[must_use]
 pub struct Router<S = ()> {
     pub(super) state: S,
@@ -26,14 +41,14 @@ pub struct Router<S = ()> {
 #[derive(Default)]
 pub(crate) struct Plan {
     routes: Vec<Route>,
-    /// Where the routes of the last handler begin.
+    /// Where the routes that were added last begin.
     last_added: usize,
+    /// How many routers were merged into this one.
+    merged: usize,
     layers: Layers,
-    /// Each with its exchange.
-    pub bindings: Vec<(String, Binding)>,
+    namers: Vec<Namer>,
+    pub responder: Option<&'static dyn Responder>,
     pub(in crate::worker) batching: Option<Batching>,
-    /// A route is `only_from` twice, and so would skip everything.
-    pub(in crate::worker) has_two_senders: bool,
 }
 
 impl<S: Clone + Send + Sync + 'static> Router<S> {
@@ -53,23 +68,7 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         pattern: &str,
         handler: impl Handler<T, S>,
     ) -> Self {
-        let own = || (exchange.to_owned(), pattern.to_owned());
-        let [(e1, p1), (e2, p2), (_, p3), (e4, p4)] = [own(), own(), own(), own()];
-        let direct = self.route(Rank::Binding, handler, move |message| {
-            message.exchange() == *e1 && matches_a_key(&p1, message)
-        });
-        let others = [
-            direct.also(Rank::WholeExchange, move |message, known| {
-                message.exchange() == *e2 && known.ignores_keys(&e2, &p2)
-            }),
-            direct.also(Rank::Indirect, move |message, _| matches_a_key(&p3, message)),
-            direct.also(Rank::IndirectWholeExchange, move |message, known| {
-                let is_foreign = !message.exchange().is_empty() && !known.is_bound(message);
-                is_foreign && known.ignores_keys(&e4, &p4)
-            }),
-        ];
-        self.plan.bindings.push((exchange.to_owned(), pattern.into()));
-        self.plan.add(others.into_iter().chain([direct]));
+        self.plan.add([self.route(Selector::Topic(Source::new(exchange, pattern)), handler)]);
         self
     }
 
@@ -86,32 +85,65 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
         binding: Binding,
         handler: impl Handler<T, S>,
     ) -> Self {
-        self.plan.bindings.push((exchange.to_owned(), binding.clone()));
-        let (exchange, again) = (exchange.to_owned(), binding.clone());
-        let direct = self.route(Rank::Binding, handler, move |message| {
-            message.exchange() == *exchange && binding.matches_headers(&message.headers())
-        });
-        let indirect = direct
-            .also(Rank::Indirect, move |message, _| again.matches_headers(&message.headers()));
-        self.plan.add([direct, indirect]);
+        self.plan.add([self.route(Selector::Headers(Source::new(exchange, binding)), handler)]);
         self
     }
 
     /// Handles what no other route matches. Alone, it handles the whole queue.
     pub fn fallback<T: Payload>(mut self, handler: impl Handler<T, S>) -> Self {
-        self.plan.add([self.route(Rank::Fallback, handler, |_| true)]);
+        self.plan.add([self.route(Selector::Fallback, handler)]);
         self
     }
 
     /// Adds another router's routes and bindings. They keep its state, and its layers wrap them
     /// alone.
     pub fn merge<Other>(mut self, other: Router<Other>) -> Self {
-        let Plan { routes, layers, bindings, batching, has_two_senders, .. } = other.plan;
-        self.plan.has_two_senders |= has_two_senders;
+        let Plan { mut routes, merged, layers, namers, batching, .. } = other.plan;
+        for (_, router) in routes.iter_mut().filter_map(|route| route.identity.as_mut()) {
+            *router += self.plan.merged + 1;
+        }
+        self.plan.merged += merged + 1;
         self.plan.add(routes);
         self.plan.wrap_last_added(layers);
-        self.plan.bindings.extend(bindings);
+        self.plan.namers.extend(namers);
         self.plan.batching = self.plan.batching.or(batching);
+        self
+    }
+
+    /// Names the messages of a sender that sets no `type`, from their headers or their body.
+    ///
+    /// The name picks the event that has it. If the message has a `reply_to`, it also picks the call
+    /// whose route is written so. With `None`, the next hook is asked, and then the `type` counts.
+    /// The hook can run more than once for a message, and should not block.
+    ///
+    /// ```
+    /// # use amqp_client::worker::Router;
+    /// let router = Router::new(()).name_by(|it| it.headers().get_str("task").map(Into::into));
+    /// ```
+    pub fn name_by(
+        mut self,
+        hook: impl Fn(&Message) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        self.plan.namers.push(Box::new(hook));
+        self
+    }
+
+    /// Says which other exchanges lead to that of the route that was added last, by a binding between
+    /// exchanges or as their alternate. The route then takes messages from those and its own alone.
+    pub fn fed_by(mut self, exchanges: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        let exchanges: Vec<String> = exchanges.into_iter().map(Into::into).collect();
+        for source in self.plan.last_added().filter_map(Route::source_mut) {
+            source.feeders.get_or_insert_default().extend(exchanges.iter().cloned());
+        }
+        self
+    }
+
+    /// Makes no binding for the route that was added last, since somebody else owns that. A route on
+    /// the default exchange, `""`, never has one.
+    pub fn without_binding(mut self) -> Self {
+        for source in self.plan.last_added().filter_map(Route::source_mut) {
+            source.is_bound = false;
+        }
         self
     }
 
@@ -155,79 +187,85 @@ impl<S: Clone + Send + Sync + 'static> Router<S> {
     ///
     /// Any publisher can claim any `app_id`, so this is no access control. An `RpcClient` sets none.
     pub fn only_from(mut self, app_id: &str) -> Self {
-        let app_id = app_id.to_owned();
-        let mut last = self.plan.routes[self.plan.last_added..].iter();
-        self.plan.has_two_senders |= last.any(|route| route.skip == Some(Skip::Last));
-        self.plan.narrow_last_added(Skip::Last, move |message| is_from(message, &app_id));
+        self.plan.last_added().for_each(|route| route.only_from.push(app_id.to_owned()));
         self
     }
 
     /// Has the route that was added last skip the messages with this `app_id`, such as its own
     /// application's. They are **acked with no handler**, unless the same route is there again for them.
     pub fn except_from(mut self, app_id: &str) -> Self {
-        let app_id = app_id.to_owned();
-        self.plan.narrow_last_added(Skip::AtOnce, move |message| !is_from(message, &app_id));
+        self.plan.last_added().for_each(|route| route.except_from.push(app_id.to_owned()));
         self
     }
 
-    pub(crate) fn route<T: Payload>(
+    pub(crate) fn route<T: Payload, H: Handler<T, S>>(
         &self,
-        rank: Rank,
-        handler: impl Handler<T, S>,
-        matches: impl Fn(&Message) -> bool + Send + Sync + 'static,
+        selector: Selector,
+        handler: H,
     ) -> Route {
         Route {
-            rank,
-            matches: Arc::new(move |message, _| matches(message)),
+            selector,
             endpoint: endpoint(handler, self.state.clone()),
-            payload: Some(TypeId::of::<T>()),
-            responder: None,
-            skip: None,
+            payload: TypeId::of::<T>(),
+            only_from: Vec::new(),
+            except_from: Vec::new(),
+            identity: (size_of::<H>() == 0).then_some((TypeId::of::<H>(), 0)),
         }
     }
 }
 
 impl Plan {
-    /// Adds the routes of one handler.
     pub fn add(&mut self, routes: impl IntoIterator<Item = Route>) {
         self.last_added = self.routes.len();
         self.routes.extend(routes);
     }
 
-    fn narrow_last_added(
-        &mut self,
-        skip: Skip,
-        wanted: impl Fn(&Message) -> bool + Clone + Send + Sync + 'static,
-    ) {
-        let last = self.routes[self.last_added..].iter_mut();
-        let skips: Vec<_> = last.filter_map(|route| route.narrow(skip, wanted.clone())).collect();
-        self.routes.extend(skips);
+    fn last_added(&mut self) -> impl Iterator<Item = &mut Route> {
+        self.routes[self.last_added..].iter_mut()
     }
 
     fn wrap_last_added(&mut self, layers: Layers) {
         let Some(stack) = layers.into_stack() else { return };
-        for route in self.routes[self.last_added..].iter_mut().filter(|route| route.skip.is_none())
-        {
+        for route in self.last_added() {
             route.endpoint = stack.around(route.endpoint.clone());
+            route.identity = None;
         }
     }
 
+    /// Each with its exchange.
+    pub(in crate::worker) fn bindings(&self) -> Vec<(String, Binding)> {
+        let bound = self.routes.iter().filter_map(Route::source).filter(|it| it.is_bound);
+        bound.map(|source| (source.exchange.clone(), source.binding.clone())).collect()
+    }
+
     pub(in crate::worker) fn has_several_handlers(&self) -> bool {
-        self.routes.iter().filter(|route| route.payload.is_some()).count() > 1
+        self.routes.len() > 1
     }
 
-    pub(in crate::worker) fn into_dispatcher(self, mut exchanges: Exchanges) -> Dispatcher {
-        exchanges.bound.extend(self.bindings.into_iter().map(|(exchange, _)| exchange));
-        Dispatcher::new(self.routes, exchanges, self.layers.into_stack())
+    pub(in crate::worker) fn has_calls(&self) -> bool {
+        self.routes.iter().any(Route::is_call)
     }
-}
 
-fn is_from(message: &Message, app_id: &str) -> bool {
-    message.properties().app_id.is_some_and(|found| found == app_id)
+    /// A route is `only_from` twice, and so would skip everything.
+    pub(in crate::worker) fn has_two_senders(&self) -> bool {
+        self.routes.iter().any(|route| route.only_from.len() > 1)
+    }
+
+    /// `exchanges` are those whose types the worker knows.
+    pub(in crate::worker) fn into_dispatcher(mut self, exchanges: &[Exchange]) -> Dispatcher {
+        for source in self.routes.iter_mut().filter_map(Route::source_mut) {
+            let exchange = exchanges.iter().rfind(|it| it.name() == source.exchange);
+            let kind = exchange.map(|it| Declare::from(it.clone()).r#type);
+            source.set_exchange_type(kind.as_ref().and_then(|kind| kind.to_str().ok()));
+        }
+        let has_calls = self.has_calls();
+        let table = Table::new(self.routes, self.namers, self.responder);
+        Dispatcher::new(table, self.layers.into_stack(), self.responder, has_calls)
+    }
 }
 
 impl<S> fmt::Debug for Router<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Router").field("bindings", &self.plan.bindings).finish_non_exhaustive()
+        f.debug_struct("Router").field("bindings", &self.plan.bindings()).finish_non_exhaustive()
     }
 }

@@ -105,6 +105,7 @@ impl ActiveSubscription {
                 !(topology.is_quorum() && failures.is_none() && message.acquired_count().is_some());
         }
         let history = self.envelope().open(&mut message, was_delivered);
+        self.dispatcher.restore_origin(&mut message);
         let (custody, key, decoded, patience) = (Custody::Worker(acker), None, None, None);
         let lacks_key = self.ordering.is_set();
         let mut job = Box::new(Job {
@@ -135,7 +136,7 @@ impl ActiveSubscription {
     }
 
     pub(super) fn find_key(&self, job: &mut Job) {
-        let payload = || self.dispatcher.route_of(&job.message)?.payload;
+        let payload = || self.dispatcher.payload_of(&job.message);
         let key_of = || self.ordering.key_of(&job.message, &self.scope.settings, payload);
         let (key, decoded) = catch_unwind(AssertUnwindSafe(key_of)).unwrap_or_default();
         job.decoded = decoded.map(|payload| Arc::new(Mutex::new(Some(payload))));

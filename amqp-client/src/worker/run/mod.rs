@@ -43,7 +43,7 @@ use super::failure::Failure;
 use super::ordering::Ordering;
 use super::report::{Action, Report};
 use super::request::{Output, Scope};
-use super::routing::{Collect, Dispatcher, Exchanges};
+use super::routing::{Collect, Dispatcher};
 use super::settings::Settings;
 use super::subscription::Subscription;
 use super::wait::lock;
@@ -62,7 +62,6 @@ pub(super) struct Common {
     pub publishers: Arc<Publishers>,
     pub hook: Option<Hook>,
     pub settings: Arc<Settings>,
-    pub exchanges: Exchanges,
     /// Those that the worker declares.
     pub own_exchanges: Vec<Exchange>,
     pub isolation: isolation::Isolation,
@@ -132,7 +131,7 @@ impl Prepared {
             scope: Arc::new(Scope { queue, output, settings: settings.clone() }),
             policy,
             ordering,
-            dispatcher: plan.into_dispatcher(common.exchanges.clone()),
+            dispatcher: plan.into_dispatcher(&common.own_exchanges),
             source,
             breaker: subscription.breaker.map(|(failures, pause)| Breaker::new(failures, pause)),
             crash_log,

@@ -99,9 +99,6 @@ impl ActiveSubscription {
             outcome,
             attempt: job.history.attempt,
             is_call: responder.is_some(),
-            is_direct: has_failed
-                && job.message.exchange().is_empty()
-                && job.message.properties().r#type.is_none(),
             is_ours: !has_failed || job.is_ours(),
             is_during_outage: self.tell_breaker(&mut job, outcome),
         });
