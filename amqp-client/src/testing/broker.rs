@@ -5,7 +5,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::model::Handle;
 use super::session;
-use crate::{Config, Connection, Result};
+use crate::{Config, Connection, FieldTable, Result};
 
 /// A broker inside your test. Each one is separate from all others, and clones share it.
 #[derive(Clone, Default)]
@@ -70,6 +70,27 @@ impl TestBroker {
     /// Nacks and drops the next publish made in confirm mode. Call it again for one more.
     pub fn nack_next_publish(&self) {
         self.0.change(|model| model.nacks_owed += 1);
+    }
+
+    /// Sets the one policy, in place of any earlier, for the present and future queues whose names
+    /// `applies_to` accepts. That function must not call the broker.
+    ///
+    /// The keys are RabbitMQ's: `delivery-limit`, `message-ttl`, `expires`, `max-length`,
+    /// `max-length-bytes`, `overflow`, `dead-letter-exchange` and `dead-letter-routing-key`. With
+    /// another key or a bad value the policy has no effect, and declaring a queue under it fails
+    /// with the reason.
+    pub fn set_policy(
+        &self,
+        applies_to: impl Fn(&str) -> bool + Send + Sync + 'static,
+        definition: FieldTable<'_>,
+    ) {
+        self.0.change(|model| model.set_policy(Box::new(applies_to), &definition));
+    }
+
+    /// Limits the channels that each user may have open over all its connections, as RabbitMQ's
+    /// `max-channels` does. Opening one more closes that connection with 530.
+    pub fn limit_channels(&self, channels: u32) {
+        self.0.change(|model| model.max_channels = channels);
     }
 }
 

@@ -14,6 +14,7 @@ mod events;
 mod examples;
 mod kit;
 mod metrics;
+mod operators;
 mod outgoing_events;
 mod own_node;
 mod pika;

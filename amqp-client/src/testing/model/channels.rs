@@ -52,6 +52,9 @@ impl Model {
         at: Address,
         Command { method, content }: Command<'_>,
     ) -> Outcome {
+        if let Method::ChannelOpen(_) = method {
+            self.check_channel_limit(at.0)?;
+        }
         if let (Method::ChannelOpen(_), Some(connection)) =
             (&method, self.connections.get_mut(&at.0))
         {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::channels::Channel;
-use super::{Address, ConnectionId, Model, Outcome, Refusal, refuse};
+use super::{Address, ConnectionId, Model, Outcome, Refusal, refuse, require};
 use crate::protocol::{
     AnyMethod, Command, DecodeError, Encoder, Frame, Method, MethodId, channel, connection,
 };
@@ -181,6 +181,21 @@ impl Model {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn check_channel_limit(&self, id: ConnectionId) -> Outcome {
+        let Some(Connection { user, .. }) = self.connections.get(&id) else { return Ok(()) };
+        let own = self.connections.values().filter(|other| other.user == *user && !other.ended);
+        let open: usize = own.map(|connection| connection.channels.len()).sum();
+        let (user, limit) = (String::from_utf8_lossy(user), self.max_channels);
+        require(
+            open < limit as usize,
+            ReplyCode::NOT_ALLOWED,
+            format_args!(
+                "number of channels opened for user '{user}' has reached the maximum allowed user \
+                limit of ({limit})"
+            ),
+        )
     }
 
     fn close_with(

@@ -6,6 +6,7 @@ mod consumers;
 mod dead_letter;
 mod exchanges;
 mod handle;
+mod policy;
 mod publishing;
 mod queue;
 mod queues;
@@ -35,6 +36,9 @@ pub(super) struct Model {
     pub alarm: bool,
     pub stopped: bool,
     pub nacks_owed: u64,
+    /// For each user.
+    pub max_channels: u32,
+    policy: Option<policy::Policy>,
     exchanges: BTreeMap<String, Exchange>,
     queues: BTreeMap<String, Queue>,
     connections: BTreeMap<ConnectionId, Connection>,
@@ -53,6 +57,8 @@ impl Default for Model {
             alarm: false,
             stopped: false,
             nacks_owed: 0,
+            max_channels: u32::MAX,
+            policy: None,
             exchanges: exchanges::standard(),
             queues: BTreeMap::new(),
             connections: BTreeMap::new(),
@@ -103,6 +109,7 @@ impl Model {
 }
 
 /// An error for the client, which closes its channel or its connection.
+#[derive(Clone)]
 struct Refusal {
     code: ReplyCode,
     text: String,

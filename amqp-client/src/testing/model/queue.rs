@@ -60,6 +60,8 @@ pub(super) struct Subscriber {
 pub(super) struct Queue {
     /// Tells it from an earlier queue of the same name.
     pub id: u64,
+    pub declared: Settings,
+    /// With the policy applied.
     pub settings: Settings,
     pub durable: bool,
     pub auto_delete: bool,

@@ -5,7 +5,7 @@ use super::exchanges::{equivalent, not_reserved};
 use super::publishing::REPLY_TO;
 use super::queue::{Entry, Envelope, Queue};
 use super::settings::Settings;
-use super::{Address, Model, Outcome, name_of, refuse, require};
+use super::{Address, Model, Outcome, name_of, policy, refuse, require};
 use crate::protocol::{Method, basic, queue};
 use crate::{Message, Overflow, ReplyCode};
 
@@ -65,7 +65,8 @@ impl Model {
         name: &str,
         declare: &queue::Declare<'_>,
     ) -> Outcome {
-        let settings = Settings::parse(&declare.arguments)?;
+        let declared = Settings::parse(&declare.arguments)?;
+        let settings = policy::in_effect(&self.policy, name, &declared)?;
         let (durable, auto_delete) = (declare.durable && !declare.exclusive, declare.auto_delete);
         let owner = declare.exclusive.then_some(at.0);
         match self.queues.get(name) {
@@ -74,7 +75,7 @@ impl Model {
                 let checks = [
                     ("durable", old.durable == durable),
                     ("auto_delete", old.auto_delete == auto_delete),
-                    ("arguments", old.settings == settings),
+                    ("arguments", old.declared == declared),
                 ];
                 equivalent("queue", name, checks)
             }
@@ -89,6 +90,7 @@ impl Model {
                     (self.next_id(), self.now, Default::default());
                 let queue = Queue {
                     id,
+                    declared,
                     settings,
                     durable,
                     auto_delete,

@@ -21,6 +21,17 @@ const QUORUM_ONLY: [&str; 7] = [
     "x-quorum-initial-group-size",
 ];
 
+const POLICY_KEYS: [&str; 8] = [
+    "dead-letter-exchange",
+    "dead-letter-routing-key",
+    "delivery-limit",
+    "expires",
+    "max-length",
+    "max-length-bytes",
+    "message-ttl",
+    "overflow",
+];
+
 /// As declared, since a second declaration must say the same even where it names a default.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Settings {
@@ -62,6 +73,42 @@ impl Settings {
         match foreign.iter().find(|name| arguments.get(name).is_some()) {
             Some(name) => refuse(failed, format!("invalid arg '{name}' for a {kind} queue")),
             None => Ok(settings),
+        }
+    }
+
+    pub fn of_policy(definition: &FieldTable<'_>) -> Outcome<Self> {
+        let mut settings = Self::default();
+        for (key, value) in definition {
+            if !POLICY_KEYS.iter().any(|known| key == *known) {
+                return not_modelled(format!("the policy key '{key}'"));
+            }
+            settings.set(&format!("x-{key}").into(), &value)?;
+        }
+        Ok(settings)
+    }
+
+    /// Of two limits the lower holds. Otherwise an argument outranks the policy, except for a quorum
+    /// queue's overflow.
+    pub fn under(&self, policy: Self) -> Self {
+        fn lower<T: Ord>(first: Option<T>, second: Option<T>) -> Option<T> {
+            first.into_iter().chain(second).min()
+        }
+        let own = self.clone();
+        // RabbitMQ passes over a whole policy that has a key which the queue's type lacks.
+        if !own.quorum && policy.delivery_limit.is_some() {
+            return own;
+        }
+        let limits = own.delivery_limit.into_iter().chain(policy.delivery_limit);
+        Self {
+            message_ttl: lower(own.message_ttl, policy.message_ttl),
+            expires: lower(own.expires, policy.expires),
+            max_length: lower(own.max_length, policy.max_length),
+            max_bytes: lower(own.max_bytes, policy.max_bytes),
+            delivery_limit: limits.min_by_key(|limit| u64::try_from(*limit).unwrap_or(u64::MAX)),
+            dead_letter_exchange: own.dead_letter_exchange.or(policy.dead_letter_exchange),
+            dead_letter_key: own.dead_letter_key.or(policy.dead_letter_key),
+            overflow: policy.overflow.filter(|_| own.quorum).or(own.overflow).or(policy.overflow),
+            ..own
         }
     }
 
