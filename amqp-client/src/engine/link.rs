@@ -58,6 +58,8 @@ pub(super) enum Timer {
     /// For its next step.
     Channel,
     Consumer(u64),
+    /// The pause of the dropped delivery with this tag is over.
+    Dropped(u64),
     /// A confirm may be overdue.
     Confirms,
 }
@@ -105,6 +107,7 @@ pub(crate) struct Link {
     /// The weight of the waiting deliveries that no prefetch limits, and of those acked ahead.
     pub(super) unlimited: usize,
     pub(super) acked_ahead: usize,
+    pub(super) next_drop_warning: Instant,
     last_id: u64,
 }
 
@@ -144,6 +147,7 @@ impl Link {
             unsent_answers,
             unlimited,
             acked_ahead,
+            next_drop_warning: now,
             last_id: 0,
         }
     }

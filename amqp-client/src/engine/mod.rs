@@ -26,7 +26,7 @@ use tokio::time::Instant;
 pub(crate) use broadcast::Receiver;
 pub(crate) use channel::{
     Channel, ChannelOptions, ConsumeOptions, DeliveryId, Envelope, Mode, ReceiptState, Received,
-    Reply,
+    Reply, WhenDropped,
 };
 pub use channel::{SettleOutcome, Settlement};
 pub(crate) use close_reason::CloseReason;
@@ -99,6 +99,7 @@ impl Engine {
                 self.change(key, |channel, link| match timer {
                     Timer::Channel => {}
                     Timer::Consumer(id) => channel.on_consumer_timer(id, link),
+                    Timer::Dropped(tag) => channel.requeue_dropped(tag, link),
                     Timer::Confirms => _ = channel.watch_deadlines(link),
                 });
             }

@@ -8,7 +8,7 @@ use amqp_protocol::{ReplyCode, basic};
 use super::delivery::Source;
 use super::{Acker, Consume, Delivery, Returns, mode};
 use crate::driver::SharedChannel;
-use crate::engine::{self, CloseReason, ServerInfo, Topic};
+use crate::engine::{self, CloseReason, ServerInfo, Topic, WhenDropped};
 use crate::error::{Error, Result};
 use crate::message::Message;
 use crate::topology::QueueName;
@@ -62,7 +62,9 @@ impl<M> Channel<M> {
     pub async fn get(&self, queue: impl Into<QueueName>) -> Result<Option<Delivery>> {
         let reply = self.shared.request(basic::Get::default().into(), Some(queue.into())).await?;
         let source = Arc::new(Source { channel: self.shared.clone(), consumer_tag: None });
-        Ok(reply.fetched.map(|(message, id)| Delivery::new(message, Acker::new(&source, 0, id))))
+        Ok(reply.fetched.map(|(message, id)| {
+            Delivery::new(message, Acker::new(&source, 0, id, WhenDropped::Requeue))
+        }))
     }
 
     /// As [`get`](Self::get), and the broker removes the message as it sends it. So it never comes

@@ -19,6 +19,7 @@ use crate::topology::{QueueName, StreamOffset};
 pub struct Consume {
     shared: Arc<SharedChannel>,
     options: ConsumeOptions,
+    keep_on_drop: bool,
 }
 
 impl Consume {
@@ -26,7 +27,7 @@ impl Consume {
         let (tag, prefetch, no_ack, exclusive, resubscribe, arguments) = Default::default();
         let options =
             ConsumeOptions { queue, tag, prefetch, no_ack, exclusive, resubscribe, arguments };
-        Self { shared, options }
+        Self { shared, options, keep_on_drop: false }
     }
 
     /// Sets how many deliveries may be unsettled at once. The default is 100, and 0 is no limit.
@@ -56,6 +57,16 @@ impl Consume {
     #[doc(alias = "auto_ack")]
     pub fn no_ack(mut self) -> Self {
         self.options.no_ack = true;
+        self
+    }
+
+    /// Leaves a delivery unsettled when it is dropped, instead of requeueing it.
+    ///
+    /// Its message is freed, and it keeps its place of the [`prefetch`](Self::prefetch). A later
+    /// [`settle_through`](crate::Delivery::settle_through) of this consumer covers it. Otherwise it
+    /// goes back to its queue when the channel closes, or at the broker's consumer timeout.
+    pub fn keep_on_drop(mut self) -> Self {
+        self.keep_on_drop = true;
         self
     }
 
@@ -113,6 +124,6 @@ impl IntoFuture for Consume {
     type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(Consumer::start(self.shared, self.options))
+        Box::pin(Consumer::start(self.shared, self.options, self.keep_on_drop))
     }
 }

@@ -9,7 +9,7 @@ use tokio::task::coop;
 use super::delivery::Source;
 use super::{Acker, Delivery};
 use crate::driver::SharedChannel;
-use crate::engine::{self, ConsumeOptions, Received, Topic};
+use crate::engine::{self, ConsumeOptions, Received, Topic, WhenDropped};
 use crate::error::Result;
 
 /// Each yield costs a write and a wake-up, so a loop that never waits yields after 512 deliveries
@@ -35,17 +35,22 @@ pub struct Consumer {
     source: Arc<Source>,
     id: u64,
     taken: u8,
+    keep_on_drop: bool,
 }
 
 impl Consumer {
-    pub(super) async fn start(shared: Arc<SharedChannel>, options: ConsumeOptions) -> Result<Self> {
+    pub(super) async fn start(
+        shared: Arc<SharedChannel>,
+        options: ConsumeOptions,
+        keep_on_drop: bool,
+    ) -> Result<Self> {
         let connection = shared.connection.clone();
         let starting = async {
             let needs_acks = options.is_acked_by_client();
             let shared = if needs_acks { shared.outside_transactions().await? } else { shared };
             let (id, tag) = shared.update(|channel, link| channel.add_consumer(options, link))?;
             let source = Arc::new(Source { channel: shared, consumer_tag: Some(tag.into()) });
-            let consumer = Self { source, id, taken: 0 };
+            let consumer = Self { source, id, taken: 0, keep_on_drop };
             consumer
                 .source
                 .channel
@@ -105,7 +110,10 @@ impl Stream for Consumer {
         )));
         budget.inspect(|budget| budget.made_progress());
         Poll::Ready(next.map(|Received { message, tag, id, .. }| {
-            message.map(|message| Delivery::new(message, Acker::new(&self.source, tag, id)))
+            let message = message?;
+            let then =
+                if self.keep_on_drop { WhenDropped::Keep } else { WhenDropped::of(&message) };
+            Ok(Delivery::new(message, Acker::new(&self.source, tag, id, then)))
         }))
     }
 }

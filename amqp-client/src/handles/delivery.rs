@@ -3,14 +3,18 @@ use std::sync::Arc;
 use std::{fmt, mem};
 
 use crate::driver::SharedChannel;
-use crate::engine::{DeliveryId, SettleOutcome, Settlement};
+use crate::engine::{DeliveryId, SettleOutcome, Settlement, WhenDropped};
 use crate::error::Result;
 use crate::message::Message;
 
 /// A received [`Message`], which it dereferences to, and the duty to settle it.
 ///
 /// Settling takes the delivery, so doing it twice does not compile. It never waits, and fails only
-/// if the channel has ended for good. Dropping an unsettled delivery requeues it.
+/// if the channel has ended for good.
+///
+/// Dropping an unsettled delivery requeues it, unless its consumer has
+/// [`keep_on_drop`](crate::Consume::keep_on_drop). If a consumer's message has come back before, that
+/// is logged and takes 1 to 10 s, so that a failing loop does not race through a delivery limit.
 #[derive(Debug)]
 #[must_use = "a delivery that is dropped unsettled is requeued"]
 pub struct Delivery {
@@ -71,8 +75,9 @@ impl Delivery {
 
     /// Settles this delivery and all earlier unsettled ones of the same consumer.
     ///
-    /// Keep the earlier ones until then, since dropping one requeues it. There is no need to use
-    /// this for speed: single acks are merged on the wire.
+    /// Keep the earlier ones until then, since dropping one requeues it, or consume with
+    /// [`keep_on_drop`](crate::Consume::keep_on_drop). There is no need to use this for speed: single
+    /// acks are merged on the wire.
     #[doc(alias = "multiple")]
     pub fn settle_through(self, settlement: Settlement) -> Result<SettleOutcome> {
         self.acker.settle_through(settlement)
@@ -88,12 +93,12 @@ impl Deref for Delivery {
     }
 }
 
-/// The means to settle one delivery. Dropping it requeues the message.
+/// The means to settle one delivery. Dropping it is as dropping the [`Delivery`].
 #[must_use = "an acker that is dropped requeues its message"]
 pub struct Acker(Route);
 
 enum Route {
-    Channel(Arc<Source>, DeliveryId),
+    Channel(Arc<Source>, DeliveryId, WhenDropped),
     /// It needs no settling, so it has only the tags, and keeps no channel open.
     NoAck(Option<Arc<String>>, u64),
     Adapter(Box<dyn Settle>),
@@ -136,9 +141,14 @@ impl<F: FnOnce(Settlement) + Send + Sync + 'static> Settle for Callback<F> {
 impl Acker {
     /// With no id, there is nothing left to settle.
     #[inline]
-    pub(super) fn new(source: &Arc<Source>, tag: u64, id: Option<DeliveryId>) -> Self {
+    pub(super) fn new(
+        source: &Arc<Source>,
+        tag: u64,
+        id: Option<DeliveryId>,
+        then: WhenDropped,
+    ) -> Self {
         Self(match id {
-            Some(id) => Route::Channel(source.clone(), id),
+            Some(id) => Route::Channel(source.clone(), id, then),
             None => Route::NoAck(source.consumer_tag.clone(), tag),
         })
     }
@@ -157,7 +167,7 @@ impl Acker {
     /// a reconnect. An acker that was made by hand has none.
     pub fn delivery_tag(&self) -> Option<u64> {
         match self.0 {
-            Route::Channel(_, DeliveryId { tag, .. }) | Route::NoAck(_, tag) => Some(tag),
+            Route::Channel(_, DeliveryId { tag, .. }, _) | Route::NoAck(_, tag) => Some(tag),
             _ => None,
         }
     }
@@ -165,7 +175,7 @@ impl Acker {
     /// The [tag](crate::Consumer::tag) of the consumer that it came to, unless it came by a `get`.
     pub fn consumer_tag(&self) -> Option<&str> {
         match &self.0 {
-            Route::Channel(source, _) => source.consumer_tag.as_deref().map(String::as_str),
+            Route::Channel(source, ..) => source.consumer_tag.as_deref().map(String::as_str),
             Route::NoAck(tag, _) => tag.as_deref().map(String::as_str),
             _ => None,
         }
@@ -175,7 +185,9 @@ impl Acker {
     /// would then be work done twice.
     pub fn is_stale(&self) -> bool {
         match &self.0 {
-            Route::Channel(source, id) => source.channel.with(|channel, _| channel.is_stale(*id)),
+            Route::Channel(source, id, _) => {
+                source.channel.with(|channel, _| channel.is_stale(*id))
+            }
             Route::Adapter(adapter) => adapter.is_stale(),
             Route::NoAck(..) | Route::Spent => false,
         }
@@ -205,7 +217,7 @@ impl Acker {
     /// See [`Delivery::settle_through`].
     pub fn settle_through(mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
-            Route::Channel(source, id) => {
+            Route::Channel(source, id, _) => {
                 source.channel.with(|channel, link| channel.settle_through(id, settlement, link))
             }
             Route::Adapter(adapter) => adapter.settle_through(settlement),
@@ -216,7 +228,7 @@ impl Acker {
     #[inline]
     fn settle(&mut self, settlement: Settlement) -> Result<SettleOutcome> {
         match mem::replace(&mut self.0, Route::Spent) {
-            Route::Channel(source, id) => {
+            Route::Channel(source, id, _) => {
                 source.channel.with(|channel, link| channel.settle(id, settlement, link))
             }
             Route::Adapter(adapter) => adapter.settle(settlement),
@@ -228,8 +240,12 @@ impl Acker {
 impl Drop for Acker {
     #[inline]
     fn drop(&mut self) {
-        if !matches!(self.0, Route::Spent) {
-            let _ = self.settle(Settlement::Requeue);
+        match &self.0 {
+            Route::Channel(source, id, then) => {
+                source.channel.update(|channel, link| channel.on_dropped(*id, *then, link));
+            }
+            Route::Adapter(_) => drop(self.settle(Settlement::Requeue)),
+            Route::NoAck(..) | Route::Spent => {}
         }
     }
 }
@@ -237,7 +253,7 @@ impl Drop for Acker {
 impl fmt::Debug for Acker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Route::Channel(_, id) => f.debug_struct("Acker").field("tag", &id.tag).finish(),
+            Route::Channel(_, id, _) => f.debug_struct("Acker").field("tag", &id.tag).finish(),
             _ => f.write_str("Acker"),
         }
     }

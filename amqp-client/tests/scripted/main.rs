@@ -7,6 +7,7 @@ mod confirms;
 mod connecting;
 mod consumers;
 mod dialects;
+mod dropping;
 mod fairness;
 mod hostile;
 mod limits;

@@ -7,6 +7,7 @@ use amqp_protocol::basic;
 use super::assembly::check_size;
 use super::consumer::{Received, Settler};
 use super::consumers::{Consumers, Demand, State};
+use super::dropped::Holder;
 use super::settling::{Origin, UNSEEN};
 use super::stream::{Arrival, Mark};
 use super::{Channel, Content, Link, Settlement};
@@ -16,7 +17,7 @@ use crate::error::Result;
 use crate::message::Message;
 
 impl Consumers {
-    pub fn rewind(&mut self, Origin { consumer, mark }: Origin) {
+    pub fn rewind(&mut self, Origin { consumer, mark, .. }: Origin) {
         let position = self.all.get_mut(&consumer).and_then(|consumer| consumer.stream.as_mut());
         position.zip(mark).into_iter().for_each(|(position, mark)| position.rewind(mark));
     }
@@ -76,7 +77,7 @@ impl Channel {
         let position = consumer.stream.as_mut().zip(mark).filter(|_| !is_unwanted);
         let arrival = position.map(|(position, mark)| position.advance_to(mark));
         let is_new_stream = arrival == Some(Arrival::OfAnotherStream);
-        let origin = Origin { consumer: id, mark };
+        let origin = Origin { consumer: id, mark, holder: Holder::User };
 
         match consumer.settler {
             Settler::Broker if is_abandoned => {}

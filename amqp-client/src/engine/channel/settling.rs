@@ -7,6 +7,7 @@ use std::time::Duration;
 use amqp_protocol::basic;
 use tokio::time::Instant;
 
+use super::dropped::Holder;
 use super::stream::Mark;
 use super::{Channel, Link, Mode};
 use crate::engine::sequence_map::SequenceMap;
@@ -63,6 +64,7 @@ pub(super) struct Origin {
     pub consumer: u64,
     /// Of a stream's message.
     pub mark: Option<Mark>,
+    pub holder: Holder,
 }
 
 impl Origin {
@@ -74,9 +76,9 @@ impl Origin {
 }
 
 /// From `get`.
-pub(super) const FETCHED: Origin = Origin { consumer: 0, mark: None };
+pub(super) const FETCHED: Origin = Origin { consumer: 0, mark: None, holder: Holder::User };
 /// Of one that the user will never see, which no cumulative settlement may cover.
-pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, mark: None };
+pub(super) const UNSEEN: Origin = Origin { consumer: u64::MAX, mark: None, holder: Holder::Nobody };
 
 #[derive(Default)]
 pub(super) struct Deliveries {
@@ -115,7 +117,16 @@ impl Deliveries {
         self.unsettled.len() > 0
     }
 
+    pub fn origin(&mut self, tag: u64) -> Option<&mut Origin> {
+        self.unsettled.get_mut(tag)
+    }
+
     pub fn oldest_of(&mut self, consumer: u64) -> Option<u64> {
+        self.next_of(consumer, 0).map(|(tag, _)| tag)
+    }
+
+    /// A consumer's first unsettled delivery from the tag `first` on.
+    fn next_of(&mut self, consumer: u64, first: u64) -> Option<(u64, Holder)> {
         let Self { unsettled, by_consumer, indexed_through, .. } = self;
         if by_consumer.len() > 2 * unsettled.len() + 64 {
             by_consumer.retain(|(_, tag)| unsettled.get_mut(*tag).is_some());
@@ -123,9 +134,9 @@ impl Deliveries {
         let newer = unsettled.after(mem::replace(indexed_through, self.last_tag));
         by_consumer.extend(newer.map(|(tag, origin)| (origin.consumer, tag)));
         loop {
-            let &(_, tag) = by_consumer.range((consumer, 0)..=(consumer, u64::MAX)).next()?;
-            if unsettled.get_mut(tag).is_some() {
-                return Some(tag);
+            let &(_, tag) = by_consumer.range((consumer, first)..=(consumer, u64::MAX)).next()?;
+            if let Some(origin) = unsettled.get_mut(tag) {
+                return Some((tag, origin.holder));
             }
             by_consumer.remove(&(consumer, tag));
         }
@@ -177,8 +188,14 @@ impl Channel {
     ) -> Result<SettleOutcome> {
         let origin = self.deliveries.unsettled.get_mut(id.tag).copied();
         if let Some(Origin { consumer, .. }) = origin.filter(|_| !self.is_stale(id)) {
-            while let Some(tag) = self.deliveries.oldest_of(consumer).filter(|tag| *tag < id.tag) {
-                self.settle_tag(tag, how, link);
+            let mut first = 0;
+            while let Some((tag, holder)) = self.deliveries.next_of(consumer, first)
+                && tag < id.tag
+            {
+                if holder != Holder::Timer {
+                    self.settle_tag(tag, how, link);
+                }
+                first = tag + 1;
             }
         }
         self.settle(id, how, link)
@@ -222,9 +239,9 @@ impl Channel {
     /// Releases what the user holds of a consumer that timed out. RabbitMQ ignores the nack of one
     /// that it took back. Left alone, the others would time out too, and that closes the channel.
     pub(super) fn take_back(&mut self, consumer: u64, link: &mut Link) {
-        while let Some(tag) = self.deliveries.oldest_of(consumer) {
+        while let Some((tag, holder)) = self.deliveries.next_of(consumer, 0) {
             self.release_for_user(tag, link);
-            self.deliveries.taken_back.insert(tag);
+            self.deliveries.taken_back.extend((holder == Holder::User).then_some(tag));
         }
     }
 
