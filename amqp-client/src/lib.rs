@@ -32,6 +32,8 @@ pub mod delay;
 pub mod json;
 #[cfg(feature = "metrics")]
 pub mod metrics;
+#[cfg(any(feature = "delay", feature = "worker"))]
+pub mod operations;
 #[cfg(feature = "otel")]
 pub mod otel;
 #[cfg(any(feature = "delay", feature = "json", feature = "otel"))]

@@ -18,6 +18,8 @@ pub mod delay;
 pub mod json;
 #[path = "../src/metrics/mod.rs"]
 pub mod metrics;
+#[path = "../src/operations/mod.rs"]
+pub mod operations;
 #[path = "../src/otel/mod.rs"]
 pub mod otel;
 #[path = "../src/percent.rs"]

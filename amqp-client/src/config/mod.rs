@@ -128,6 +128,19 @@ impl Config {
         self
     }
 
+    /// The vhost that it connects to.
+    pub fn vhost_name(&self) -> &str {
+        &self.vhost
+    }
+
+    /// The user that it logs in as, unless a provider says that.
+    pub fn user_name(&self) -> Option<&str> {
+        match &self.credentials {
+            CredentialSource::Fixed(credentials) => Some(credentials.user()),
+            CredentialSource::Provider(_) => None,
+        }
+    }
+
     /// Sets the user and password.
     pub fn credentials(mut self, user: &str, password: &str) -> Self {
         self.credentials = CredentialSource::Fixed(Credentials::new(user, password));

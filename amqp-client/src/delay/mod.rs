@@ -13,9 +13,12 @@
 
 use std::time::Duration;
 
+use crate::operations::{NeededQueue, Permission, QueueRole, Topology};
 use crate::{
     Connection, DeadLetterStrategy, Error, ErrorKind, Message, Publisher, Queue, Result, context,
 };
+
+const MAX_NAME: usize = 255;
 
 /// Publishes to one exchange with one routing key, after one delay. Clones share a channel.
 ///
@@ -38,16 +41,20 @@ impl DelayedPublisher {
         routing_key: &str,
         delay: Duration,
     ) -> Result<Self> {
-        let millis = delay.as_nanos().div_ceil(1_000_000);
-        let name = format!("delay.{millis}ms.{}:{}", escape(exchange), escape(routing_key));
-        let queue = Queue::quorum(&name)
-            .message_ttl(delay)
-            .dead_letter_to(exchange)
-            .dead_letter_key(routing_key)
-            .dead_letter_strategy(DeadLetterStrategy::AtLeastOnce);
+        let queue = queue_for(exchange, routing_key, delay)?;
         let publisher = connection.publisher().reopen().await?;
         publisher.declare_queue(queue.clone()).await?;
         Ok(Self { publisher, queue })
+    }
+
+    /// What [`new`](Self::new) needs from the broker, with the same arguments. It takes no connection.
+    pub fn topology(exchange: &str, routing_key: &str, delay: Duration) -> Result<Topology> {
+        let (queue, mut topology) = (queue_for(exchange, routing_key, delay)?, Topology::default());
+        topology.allow_declaring(&queue);
+        topology.allow(Permission::Write, "");
+        topology.queues.push(NeededQueue::new(queue, QueueRole::Delay));
+        (topology.connections, topology.channels) = (1, 1);
+        Ok(topology)
     }
 
     /// The name of the queue where the messages wait.
@@ -70,6 +77,24 @@ impl DelayedPublisher {
             outcome => outcome,
         }
     }
+}
+
+fn queue_for(exchange: &str, routing_key: &str, delay: Duration) -> Result<Queue> {
+    let start = format!("delay.{}ms.", delay.as_nanos().div_ceil(1_000_000));
+    let destination = format!("{}:{}", escape(exchange), escape(routing_key));
+    if start.len() + destination.len() > MAX_NAME {
+        let (size, most) = (destination.len() - 1, MAX_NAME - start.len() - 1);
+        let text = format!(
+            "the exchange {exchange:?} and the key {routing_key:?} take {size} bytes in the name \
+            of their delay queue, and can have {most} together"
+        );
+        return Err(Error::new(ErrorKind::InvalidArgument, text));
+    }
+    Ok(Queue::quorum(&(start + &destination))
+        .message_ttl(delay)
+        .dead_letter_to(exchange)
+        .dead_letter_key(routing_key)
+        .dead_letter_strategy(DeadLetterStrategy::AtLeastOnce))
 }
 
 fn prepare(mut message: Message) -> Result<Message> {
