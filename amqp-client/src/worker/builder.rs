@@ -1,23 +1,28 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::broker::Publishers;
+use super::auditor::Auditor;
+use super::broker::{Access, Publishers, SharedChannel};
 use super::error::WorkerError;
 use super::report::Report;
 use super::run::{Common, Hook};
 use super::running::RunningWorker;
 use super::settings::Settings;
-use super::subscription::Subscription;
-use crate::{Connection, Exchange};
+use super::subscription::{Subscription, topology_of};
+use crate::operations::Topology;
+use crate::{Channel, Connection, Exchange};
 
 /// Subscriptions that start and stop together.
 ///
 /// Give a process one worker: a message that may crash it runs while no other of its own worker does.
 #[must_use = "a worker does nothing until it is started"]
 pub struct Worker {
-    connection: Connection,
+    connection: Option<Connection>,
     exchanges: Vec<Exchange>,
     subscriptions: Vec<Subscription>,
+    /// The most that any of its subscriptions may do.
+    access: Access,
+    auditor: Option<Box<dyn Auditor>>,
     hook: Option<Hook>,
     pub(crate) settings: Settings,
 }
@@ -27,9 +32,30 @@ impl Worker {
     ///
     /// To publish, it opens a second connection with the same [config](Connection::config), so that
     /// an alarm does not block its acks. If the broker allows no other, it uses this one, and warns.
+    /// Over both, it has one channel for each subscription and at most five more.
     pub fn new(connection: &Connection) -> Self {
-        let (exchanges, subscriptions, hook, settings) = Default::default();
-        Self { connection: connection.clone(), exchanges, subscriptions, hook, settings }
+        Self::unconnected().connection(connection)
+    }
+
+    /// A worker that can give its [`topology`](Self::topology) with no broker in reach. To start, it
+    /// needs a [`connection`](Self::connection).
+    pub fn unconnected() -> Self {
+        let (connection, exchanges, subscriptions, auditor, hook, settings) = Default::default();
+        Self {
+            connection,
+            exchanges,
+            subscriptions,
+            access: Access::Declare,
+            auditor,
+            hook,
+            settings,
+        }
+    }
+
+    /// Sets the connection, as [`new`](Self::new) does.
+    pub fn connection(mut self, connection: &Connection) -> Self {
+        self.connection = Some(connection.clone());
+        self
     }
 
     /// Declares an exchange before anything is bound to it.
@@ -40,7 +66,25 @@ impl Worker {
 
     /// Adds a queue to work on.
     pub fn subscribe(mut self, subscription: Subscription) -> Self {
-        self.subscriptions.push(subscription);
+        self.subscriptions.push(subscription.limited_to(self.access));
+        self
+    }
+
+    /// Declares no exchange, and runs each subscription
+    /// [without declaring](Subscription::without_declaring). Use it once the operators have imported
+    /// the worker's [`topology`](Self::topology).
+    pub fn without_declaring(mut self) -> Self {
+        self.access = Access::Publish;
+        self.subscriptions =
+            self.subscriptions.into_iter().map(|it| it.without_declaring()).collect();
+        self
+    }
+
+    /// Has each subscription audited once its queues are declared, before it consumes. It does not
+    /// start if the audit finds a loss or cannot be made. Otherwise it goes by the facts that the
+    /// audit found, such as a policy's delivery limit.
+    pub fn audit(mut self, auditor: impl Auditor) -> Self {
+        self.auditor = Some(Box::new(auditor));
         self
     }
 
@@ -51,32 +95,47 @@ impl Worker {
         self
     }
 
+    /// What it needs from the broker: exchanges, queues, bindings, permissions and channels. It fails
+    /// as [`start`](Self::start) does for a subscription that cannot work.
+    pub fn topology(&self) -> Result<Topology, WorkerError> {
+        topology_of(&self.exchanges, &self.subscriptions, self.access)
+    }
+
     /// Declares the exchanges, queues and bindings, and only then consumes. From then on the worker
     /// outlives reconnects, closed channels and deleted queues.
     ///
     /// Cancel-safe: no handler runs unless it completes, though declarations stay.
     pub async fn start(self) -> Result<RunningWorker, WorkerError> {
-        let Self { connection, exchanges, subscriptions, hook, settings } = self;
-        subscriptions.iter().try_for_each(Subscription::check)?;
-        let setup = connection.channel().await?;
-        for exchange in exchanges.iter().cloned() {
-            setup.declare_exchange(exchange).await?;
+        let _ = self.topology()?;
+        let Self { connection, exchanges, subscriptions, access, auditor, hook, settings } = self;
+        let unconnected = || WorkerError::Invalid("the worker has no `connection`".into());
+        let connection = connection.ok_or_else(unconnected)?;
+        let declaring = Arc::new(SharedChannel::new(&connection));
+        for exchange in exchanges.iter().filter(|_| access == Access::Declare).cloned() {
+            declaring
+                .run(async |channel: Channel| channel.declare_exchange(exchange).await)
+                .await?;
         }
-        setup.close().await?;
 
+        let publishes = subscriptions.is_empty() || subscriptions.iter().any(|it| it.publishes());
         let publishers = Arc::new(Publishers::open(&connection).await?);
         let worker = RunningWorker::new(Common {
             connection,
+            declaring,
             publishers: publishers.clone(),
+            access,
+            auditor,
             hook,
             settings: Arc::new(settings),
-            own_exchanges: exchanges,
+            exchanges,
             isolation: Default::default(),
             is_finished: Default::default(),
             end: Default::default(),
         });
         let starting = async {
-            publishers.check_permission().await?;
+            if publishes {
+                publishers.check_permission().await?;
+            }
             worker.add_all(subscriptions).await
         };
         if let Err(error) = starting.await {

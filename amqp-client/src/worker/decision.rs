@@ -117,10 +117,12 @@ impl Policy {
     }
 }
 
-/// Whether a message that has been put back `deliveries` times is so near its queue's `limit` that
-/// it must be published anew, which starts the broker's count again.
-pub(super) fn needs_renewal(deliveries: u64, limit: Option<u64>) -> bool {
-    limit.is_some_and(|limit| deliveries >= (limit / 2).max(1))
+/// That of a quorum queue from RabbitMQ 4.0 on, and what a policy is taken to set if it is unknown.
+pub(super) const USUAL_DELIVERY_LIMIT: u64 = 20;
+
+/// Whether a message must be published anew, which starts the broker's count again.
+pub(super) fn is_near(limit: u64, deliveries: u64) -> bool {
+    deliveries >= (limit / 2).max(1)
 }
 
 #[cfg(test)]

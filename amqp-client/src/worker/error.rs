@@ -20,6 +20,8 @@ pub enum WorkerError {
     /// A subscription stopped by itself, since a layer can take no more requests or the runtime
     /// has shut down.
     Stopped(String),
+    /// The [audit](super::Worker::audit) found that a message could be lost, or could not be made.
+    Audit(String),
 }
 
 impl From<Error> for WorkerError {
@@ -32,6 +34,7 @@ impl fmt::Display for WorkerError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Invalid(cause) | Self::Stopped(cause) => f.write_str(cause),
+            Self::Audit(cause) => write!(f, "the audit failed: {cause}"),
             Self::Client(error) => error.fmt(f),
             Self::Interrupted { handlers: count } => {
                 write!(f, "{count} handlers were still running at the deadline")

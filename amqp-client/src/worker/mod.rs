@@ -37,6 +37,7 @@
 //! ```
 
 // Each uses only those above it.
+mod auditor;
 mod error;
 mod failure;
 mod settings;
@@ -49,6 +50,7 @@ mod report;
 mod status;
 
 mod broker;
+mod precautions;
 
 mod request;
 
@@ -65,6 +67,7 @@ mod running;
 
 mod builder;
 
+pub use auditor::{Audit, Auditor};
 pub use broker::{ParkReason, ParkedMessage, ParkingQueue};
 pub use builder::Worker;
 pub use decision::Guarantee;

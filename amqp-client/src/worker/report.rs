@@ -9,7 +9,7 @@ use crate::Message;
 pub enum Action {
     /// It tries again after this long.
     RetryAfter(Duration),
-    /// It moves the message to the parking queue.
+    /// It moves the message to the parking queue, or rejects it if the subscription is read-only.
     Park,
     /// It answers the call with an error.
     Answer,

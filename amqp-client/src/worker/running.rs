@@ -6,11 +6,11 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::time::Instant;
 
-use super::broker::ParkingQueue;
+use super::broker::{Access, ParkingQueue, Queues};
 use super::error::WorkerError;
 use super::run::{ActiveSubscription, Common, Prepared};
 use super::status::{Stall, SubscriptionStatus, WorkerStatus};
-use super::subscription::Subscription;
+use super::subscription::{Subscription, topology_of};
 use super::wait::lock;
 use super::watch::{Probe, Watch};
 use crate::Status;
@@ -118,8 +118,7 @@ impl RunningWorker {
     ///
     /// Cancel-safe: none of its handlers runs unless it completes, though declarations stay.
     pub async fn add(&self, subscription: Subscription) -> Result<(), WorkerError> {
-        subscription.check()?;
-        self.add_all(vec![subscription]).await
+        self.add_all(vec![subscription.limited_to(self.0.common.access)]).await
     }
 
     /// Ends the subscription to this queue, as [`shutdown`](Self::shutdown) ends all. Its queues and
@@ -143,7 +142,7 @@ impl RunningWorker {
             );
         }
         if !current.iter().any(|member| member.subscription.queue() == queue) {
-            leaving.iter().for_each(|it| it.queues.forget(&self.0.common.connection));
+            leaving.iter().for_each(|it| it.queues.forget());
         }
         outcome
     }
@@ -151,6 +150,11 @@ impl RunningWorker {
     /// The messages that were parked from this queue.
     pub fn parked(&self, queue: &str) -> Result<ParkingQueue, WorkerError> {
         let queues = &self.named(queue)?[0].queues;
+        if queues.layout.access == Access::Read {
+            return Err(WorkerError::Invalid(format!(
+                "the subscription to {queue:?} is read-only, so it dead-letters instead of parking"
+            )));
+        }
         Ok(ParkingQueue::new(&self.0.common.connection, &queues.work_name())
             .queue_prefix(&queues.prefix))
     }
@@ -172,7 +176,7 @@ impl RunningWorker {
         let (common, stopping) = (self.0.common.clone(), all.clone());
         let finishing = self.0.runtime.spawn(async move {
             let outcome = stopped(&stopping, |it| it.interrupted()).await;
-            common.publishers.close().await;
+            common.close().await;
             common.is_finished.store(true, Relaxed);
             common.end_with(outcome);
         });
@@ -186,12 +190,25 @@ impl RunningWorker {
         subscriptions: Vec<Subscription>,
     ) -> Result<(), WorkerError> {
         let shut_down = || WorkerError::Invalid("the worker has been shut down".into());
-        let (mut prepared, mut started) = (Vec::new(), Vec::new());
+        let common = &self.0.common;
+        let topology = topology_of(&common.exchanges, &subscriptions, common.access)?;
+        let (mut declared, mut prepared, mut started) = (Vec::new(), Vec::new(), Vec::new());
         for subscription in subscriptions {
             if self.members().is_shut_down {
                 return Err(shut_down());
             }
-            prepared.push(Prepared::new(&self.0.common, subscription).await?);
+            let (layout, delays) = (subscription.layout.clone(), subscription.queued_delays());
+            let queues = Queues::set_up(layout, delays, common.declaring.clone()).await?;
+            declared.push((subscription, queues));
+        }
+        let facts = match &common.auditor {
+            Some(auditor) => (auditor.audit(&topology, common.connection.config()).await)
+                .map_err(|cause| WorkerError::Audit(cause.to_string()))?,
+            None => Default::default(),
+        };
+        for (subscription, queues) in declared {
+            let facts = facts.get(subscription.layout.name());
+            prepared.push(Prepared::new(common, subscription, queues, facts).await?);
         }
         let starting = async {
             for one in prepared {

@@ -72,7 +72,7 @@ pub struct Stall {
 pub enum StallKind {
     /// It was shut down, its connection has ended, or a layer has failed.
     Stopped,
-    /// A link to the broker is down, and is being restored.
+    /// A link to the broker is down and is being restored, or was lost three times in the last minute.
     Disconnected,
     /// Its consumer or one of its bindings is missing, and is being restored.
     NotConsuming,

@@ -3,21 +3,24 @@ use std::fmt;
 use std::hash::Hash;
 use std::time::Duration;
 
-use super::broker::Topology;
+use super::broker::{Access, Layout};
 use super::decision::{Guarantee, Policy};
 use super::error::WorkerError;
 use super::ordering::{OrderKey, Ordering};
 use super::request::Payload;
 use super::routing::{Plan, Router};
 use super::settings::Settings;
-use crate::{Binding, Message, Queue};
+use crate::operations::{Permission, Topology};
+use crate::{Binding, Exchange, Message, Queue};
 
 const MAX_RETRIES: usize = 100;
+/// For declaring, copies, handlers' publishes, replies and the crash log.
+const SHARED_CHANNELS: u32 = 5;
 
 /// A queue, the router for its messages, and how they are handled.
 #[must_use]
 pub struct Subscription {
-    pub(super) topology: Topology,
+    pub(super) layout: Layout,
     pub(super) plan: Plan,
     pub(super) policy: Policy,
     pub(super) ordering: Ordering,
@@ -39,7 +42,7 @@ impl Subscription {
         #[cfg(feature = "rpc")]
         let plan = plan.answering_unknown_calls();
         Self {
-            topology: Topology::new(queue, plan.bindings()),
+            layout: Layout::new(queue, plan.bindings()),
             plan,
             policy: Policy { guarantee: Guarantee::default(), delays, is_endless: false },
             ordering: Ordering::default(),
@@ -145,32 +148,67 @@ impl Subscription {
 
     /// Adds a binding that no route makes, for the messages of a fallback or a batch handler.
     pub fn bind(mut self, exchange: &str, binding: impl Into<Binding>) -> Self {
-        self.topology.bindings.push((exchange.to_owned(), binding.into()));
+        self.layout.bindings.push((exchange.to_owned(), binding.into()));
         self
     }
 
     /// Removes the binding of a route that is gone, since a binding outlives the program that made
     /// it. That of an event has the event's name as its key.
     pub fn unbind(mut self, exchange: &str, binding: impl Into<Binding>) -> Self {
-        self.topology.former_bindings.push((exchange.to_owned(), binding.into()));
+        self.layout.former_bindings.push((exchange.to_owned(), binding.into()));
         self
     }
 
     /// Names the retry and parking queues `{prefix}.retry.1000ms`, `{prefix}.parked` and so on. The
     /// default is the queue's name. Use it to keep them out of a policy that matches the queue.
     pub fn queue_prefix(mut self, prefix: &str) -> Self {
-        self.topology.prefix = Some(prefix.to_owned());
+        self.layout.prefix = Some(prefix.to_owned());
         self
     }
 
-    /// Declares and binds nothing, not even passively, for a user who may not configure. The queue,
-    /// its bindings and its retry and parking queues must exist. Still describe the queue as it is,
-    /// since the worker goes by its type, its delivery limit and a single active consumer.
+    /// Declares and binds nothing, for a user who may not configure. The queue, its bindings and its
+    /// retry and parking queues must exist, as [`Worker::topology`](super::Worker::topology) gives them.
+    /// `start` names one that is missing, if the user may look. Still describe the queue as it is.
     ///
     /// Crashes are counted in queues too, so a message that kills the process is then not parked.
-    pub fn without_declaring(mut self) -> Self {
-        self.topology.is_declared_by_us = false;
+    pub fn without_declaring(self) -> Self {
+        self.limited_to(Access::Publish)
+    }
+
+    /// Needs nothing but the permission to read the queue. Retries wait in this process, and where it
+    /// would park a message, it rejects it into the queue's own dead-letter exchange.
+    ///
+    /// **Without such an exchange, that drops the message.** An [audit](super::Worker::audit) checks
+    /// for one. With no audit, `start` needs the queue to be described with
+    /// [`dead_letter_to`](Queue::dead_letter_to), and can check only that the exchange exists.
+    ///
+    /// - The dead letter does not carry its error. That goes to the log and the `on_error` hook.
+    /// - A waiting retry takes up a place of the prefetch, and starts again at attempt 1 after a
+    ///   restart or a lost link.
+    /// - Crashes are not counted and nothing is renewed. The queue's delivery limit dead-letters a
+    ///   message that kills the process, along with those that were fetched ahead with it.
+    /// - It cannot be at-most-once, and answering calls needs the permission to publish.
+    pub fn read_only(self) -> Self {
+        self.limited_to(Access::Read)
+    }
+
+    pub(super) fn limited_to(mut self, access: Access) -> Self {
+        self.layout.access = self.layout.access.max(access);
         self
+    }
+
+    /// Whether it needs the default exchange.
+    pub(super) fn publishes(&self) -> bool {
+        self.layout.access != Access::Read || self.plan.has_calls()
+    }
+
+    pub(super) fn counts_crashes(&self) -> bool {
+        self.layout.can_count_crashes() && self.policy.guarantee != Guarantee::AtMostOnce
+    }
+
+    /// Under at-most-once only a message with no route is retried, so those queues wait for one.
+    pub(super) fn queued_delays(&self) -> &[Duration] {
+        if self.policy.guarantee == Guarantee::AtMostOnce { &[] } else { &self.policy.delays }
     }
 
     /// How many messages can be in handlers at once.
@@ -183,10 +221,12 @@ impl Subscription {
         self.prefetch.unwrap_or(self.places().saturating_mul(2).saturating_add(20))
     }
 
-    pub(super) fn check(&self) -> Result<(), WorkerError> {
+    fn check(&self) -> Result<(), WorkerError> {
         let invalid =
-            |fault| WorkerError::Invalid(format!("the queue {:?} {fault}", self.topology.name()));
-        self.fault().map(invalid).map_or(Ok(()), Err)
+            |fault| WorkerError::Invalid(format!("the queue {:?} {fault}", self.layout.name()));
+        let fault =
+            self.fault().map(str::to_owned).or_else(|| self.layout.fault(&self.policy.delays));
+        fault.map(invalid).map_or(Ok(()), Err)
     }
 
     fn fault(&self) -> Option<&'static str> {
@@ -196,6 +236,9 @@ impl Subscription {
             _ if delays.len() > MAX_RETRIES => "has more than 100 retries",
             _ if *guarantee == Guarantee::AtMostOnce && (*is_endless || self.breaker.is_some()) => {
                 "is at-most-once, and retrying for ever or a circuit breaker needs retries"
+            }
+            _ if *guarantee == Guarantee::AtMostOnce && self.layout.access == Access::Read => {
+                "is at-most-once and read-only, so a message that fails could not be kept"
             }
             _ if self.plan.has_two_senders() => {
                 "has `only_from` twice on a route: add a route for each application"
@@ -208,13 +251,36 @@ impl Subscription {
             Some(_) if self.plan.has_several_handlers() => {
                 "has a batch handler beside another route"
             }
-            _ => return self.topology.fault(retries),
+            _ => return None,
         })
     }
 }
 
+/// It fails for a subscription that cannot work. `access` is that to the exchanges.
+pub(super) fn topology_of(
+    exchanges: &[Exchange],
+    subscriptions: &[Subscription],
+    access: Access,
+) -> Result<Topology, WorkerError> {
+    let mut topology = Topology::default();
+    topology.exchanges = exchanges.to_vec();
+    topology.connections = 2;
+    topology.channels = SHARED_CHANNELS.saturating_add(subscriptions.len() as u32);
+    for exchange in exchanges.iter().filter(|_| access == Access::Declare) {
+        topology.allow_declaring_exchange(exchange);
+    }
+    for it in subscriptions {
+        it.check()?;
+        it.layout.describe(it.queued_delays(), it.counts_crashes(), &mut topology);
+        if it.publishes() {
+            topology.allow(Permission::Write, "");
+        }
+    }
+    Ok(topology)
+}
+
 impl fmt::Debug for Subscription {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Subscription").field("queue", &self.topology.name()).finish_non_exhaustive()
+        f.debug_struct("Subscription").field("queue", &self.layout.name()).finish_non_exhaustive()
     }
 }

@@ -1,16 +1,20 @@
 //! What a worker keeps in the broker, and how it gets it there. The names of the queues, their
 //! arguments and the headers are a stored format: see docs/formats.md.
 
-mod crash_log;
+mod channels;
+mod crashes;
 pub(super) mod envelope;
+mod fingerprint;
+mod layout;
 mod parked;
 mod publishers;
-mod put_back;
 mod queues;
 mod visit;
 
-pub(super) use crash_log::{CrashLog, Record, Suspicion};
+pub(super) use channels::SharedChannel;
+pub(super) use crashes::{CrashLog, Record, Suspicion};
 pub use envelope::ParkReason;
+pub(super) use layout::{Access, Destination, Layout};
 pub use parked::{ParkedMessage, ParkingQueue};
 pub(super) use publishers::Publishers;
-pub(super) use queues::{Destination, Queues, Topology};
+pub(super) use queues::Queues;

@@ -1,13 +1,13 @@
 //! Looking at parked messages, and sending them back or discarding them.
 
 use std::fmt;
-use std::ops::{ControlFlow, Deref, Range};
+use std::ops::{ControlFlow, Deref};
 use std::sync::Arc;
 
 use super::envelope::{self, Envelope, ParkReason};
-use super::put_back::{self, Overtakers};
-use super::queues::{default_prefix, parking_name};
+use super::layout::{default_prefix, parking_name};
 use super::visit::{MAX_UNCONFIRMED, Visit};
+use crate::operations::{QueueFacts, QueueReader};
 use crate::worker::error::WorkerError;
 use crate::{Connection, ErrorKind, Message, ReplyCode};
 
@@ -139,70 +139,41 @@ impl ParkingQueue {
         &self,
         judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
     ) -> Result<u64, WorkerError> {
-        let (channel, name) = (self.connection.publisher().await?, parking_name(&self.prefix));
-        let total = match channel.inspect_queue(&name).await {
+        let (facts, name) = (QueueFacts::on(&self.connection), parking_name(&self.prefix));
+        let reader = match QueueReader::open(&self.connection, &name, facts).await {
             // A temporary queue has none until a message is parked.
             Err(error) if error.code() == Some(ReplyCode::NOT_FOUND) => {
-                return Ok(self
-                    .connection
-                    .channel()
-                    .await?
-                    .inspect_queue(&self.queue)
-                    .await
-                    .map(|_| 0)?);
+                self.connection.channel().await?.inspect_queue(&self.queue).await?;
+                return Ok(0);
             }
-            found => found?.message_count(),
+            opened => opened?,
         };
-        let mut visit = Visit::new(channel, &self.queue, &name);
-        let (mut unread, mut overtakers) = (0..total, Overtakers::new(&self.connection));
-        let outcome = self.go_through(&mut visit, &mut unread, &mut overtakers, judge).await;
-        let mut outcome = outcome.and(visit.await_replays(0).await);
+        let mut visit = Visit::open(&self.connection, reader, &self.queue, &name).await?;
+        let outcome = self.go_through(&mut visit, judge).await;
+        let outcome = outcome.and(visit.await_replays(0).await);
         // After any other failure the broker may not answer.
-        if outcome.as_ref().err().is_none_or(is_refusal) {
-            outcome = outcome.and(hold_overtakers(&mut visit, unread, overtakers).await);
-            let arrived = put_back::let_acks_arrive(&visit.channel, &name, visit.removed).await;
-            outcome = outcome.and(arrived.map_err(Into::into));
-        }
-        outcome = outcome.and(visit.check_none_was_too_large());
-        let removed = visit.removed;
-        let has_kept = !visit.kept.is_empty();
-        let closed =
-            put_back::close(&self.connection, &visit.channel, &name, &mut visit.kept, removed)
-                .await;
-        // The broker answers a close before it has requeued, and the next call would count too few.
-        if closed.is_ok() && has_kept {
-            let left = u64::from(total).saturating_sub(removed);
-            outcome = outcome.and(self.wait_until_it_holds(&name, left).await);
-        }
-        outcome.and(closed.map_err(Into::into)).map(|()| removed)
-    }
-
-    async fn wait_until_it_holds(&self, name: &str, count: u64) -> Result<(), WorkerError> {
-        put_back::wait_until_it_holds(&self.connection.channel().await?, name, count).await?;
-        Ok(())
+        let may_wait = outcome.as_ref().err().is_none_or(is_refusal);
+        let closed = visit.close(may_wait).await;
+        outcome.and(closed)
     }
 
     async fn go_through(
         &self,
         visit: &mut Visit<'_>,
-        unread: &mut Range<u32>,
-        overtakers: &mut Overtakers,
         mut judge: impl FnMut(ParkedMessage) -> ControlFlow<(), Fate>,
     ) -> Result<(), WorkerError> {
         while !self.stop.as_ref().is_some_and(|StopCondition(is_time)| is_time())
-            && unread.next().is_some()
-            && let Some((stored, acker)) = visit.fetch().await?
+            && let Some((stored, held)) = visit.next().await?
         {
-            overtakers.on_fetched(&stored);
             let verdict = match envelope::is_of_another_queue(&stored, &self.queue) {
                 true => ControlFlow::Continue(Fate::Keep),
                 false => judge(self.open(&stored)),
             };
             match verdict {
-                ControlFlow::Break(()) => return visit.keep(&stored, acker).await,
-                ControlFlow::Continue(Fate::Keep) => visit.keep(&stored, acker).await?,
-                ControlFlow::Continue(Fate::Replay) => visit.replay(&stored, acker).await?,
-                ControlFlow::Continue(Fate::Discard) => visit.remove(acker)?,
+                ControlFlow::Break(()) => return visit.keep(&stored, held).await,
+                ControlFlow::Continue(Fate::Keep) => visit.keep(&stored, held).await?,
+                ControlFlow::Continue(Fate::Replay) => visit.replay(&stored, held).await?,
+                ControlFlow::Continue(Fate::Discard) => visit.remove(held)?,
             }
             visit.await_replays(MAX_UNCONFIRMED).await?;
         }
@@ -215,22 +186,6 @@ impl ParkingQueue {
         Envelope { queue: &self.queue, prefix: &self.prefix }.open(&mut message, false);
         ParkedMessage { message, reason, error, attempts }
     }
-}
-
-async fn hold_overtakers(
-    visit: &mut Visit<'_>,
-    mut unread: Range<u32>,
-    mut overtakers: Overtakers,
-) -> Result<(), WorkerError> {
-    while !visit.kept.is_empty()
-        && unread.next().is_some()
-        && overtakers.should_fetch_another()
-        && let Some((stored, acker)) = visit.fetch().await?
-    {
-        overtakers.on_fetched(&stored);
-        visit.keep(&stored, acker).await?;
-    }
-    Ok(())
 }
 
 fn is_refusal(error: &WorkerError) -> bool {

@@ -1,23 +1,25 @@
 //! All that a worker publishes. It has a connection of its own, since the broker blocks one that
 //! publishes during an alarm, and the acks on it too.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::{OnceCell, RwLock, Semaphore};
-use tokio::time::timeout;
+use tokio::sync::{OnceCell, RwLock};
+use tokio::time::{sleep, timeout};
 
+use super::channels::has_ended;
+use super::crashes::TokenChannel;
 use crate::protocol::Scope;
 use crate::worker::error::WorkerError;
-use crate::worker::wait::{lock, unless};
+use crate::worker::wait::unless;
 use crate::{
     Connection, ConnectionEvent, Error, ErrorKind, Message, Publisher, ReplyCode, Result, Status,
     context,
 };
 
-const MAX_CHANNELS: u16 = 32;
+const MAX_KNOWN_EXCHANGES: usize = 10_000;
+const AFTER_SHORTAGE: Duration = Duration::from_millis(100);
 /// With `retry_first_connect`, a broker that allows no further connection would be tried for ever.
 const CONNECT_WITHIN: Duration = Duration::from_secs(10);
 /// After that, the closing goes on in the background.
@@ -28,15 +30,19 @@ pub(in crate::worker) struct Publishers {
     /// The connection is not the user's.
     pub is_own: bool,
     copies: Publisher,
-    replies: Publisher,
+    replies: OnceCell<Publisher>,
     /// Replies share it, and one that is tried again has it to itself.
     replying: RwLock<()>,
-    /// A publish that is refused fails all on its channel, and mostly for its exchange.
-    by_exchange: Mutex<HashMap<String, Arc<OnceCell<Publisher>>>>,
-    /// For publishes that are tried again, each on a channel of its own.
-    spare_channels: Semaphore,
-    max_channels: usize,
+    handlers: RwLock<HandlersChannel>,
+    pub(super) tokens: TokenChannel,
     pending: AtomicUsize,
+}
+
+/// A publish that is refused fails all on its channel, and mostly for its exchange. So the first to
+/// an exchange has the channel to itself, as has each that is tried again.
+struct HandlersChannel {
+    publisher: Publisher,
+    accepted: HashSet<String>,
 }
 
 struct Pending<'a>(&'a AtomicUsize);
@@ -51,18 +57,32 @@ impl Publishers {
     pub async fn open(users: &Connection) -> Result<Self, WorkerError> {
         let own = connect_again(users).await?;
         let (is_own, connection) = (own.is_some(), own.unwrap_or_else(|| users.clone()));
-        let max_channels = (connection.server_info().channel_max / 4).clamp(1, MAX_CHANNELS).into();
+        let publisher = connection.publisher().resend_unconfirmed().await?;
         Ok(Self {
             copies: connection.publisher().reopen().await?,
-            replies: connection.publisher().reopen().await?,
+            replies: OnceCell::new(),
+            replying: RwLock::new(()),
+            handlers: RwLock::new(HandlersChannel { publisher, accepted: HashSet::new() }),
+            tokens: TokenChannel::new(&connection),
+            pending: AtomicUsize::new(0),
             connection,
             is_own,
-            replying: RwLock::new(()),
-            by_exchange: Mutex::default(),
-            spare_channels: Semaphore::new(max_channels),
-            max_channels,
-            pending: AtomicUsize::new(0),
         })
+    }
+
+    /// Opens the channels that a subscription will need, so that a shortage shows at its start.
+    pub async fn reserve(&self, counts_crashes: bool, has_calls: bool) -> Result<()> {
+        if counts_crashes {
+            self.tokens.channel.reserve().await?;
+        }
+        if has_calls {
+            self.replies().await?;
+        }
+        Ok(())
+    }
+
+    async fn replies(&self) -> Result<&Publisher> {
+        self.replies.get_or_try_init(async || self.connection.publisher().reopen().await).await
     }
 
     /// Publishes in a transaction that is rolled back, so that nothing is routed.
@@ -74,7 +94,8 @@ impl Publishers {
         let probe = async {
             let channel = self.connection.tx_channel().await?;
             channel.publish("", "", "").await?;
-            channel.rollback().await
+            channel.rollback().await?;
+            channel.close().await
         };
         match unless(self.blocked(), probe).await {
             Some(Err(error)) if error.code() == Some(ReplyCode::ACCESS_REFUSED) => {
@@ -105,13 +126,13 @@ impl Publishers {
     /// second time with no other that it could take along.
     pub async fn reply(&self, address: &str, reply: Message) -> Result<()> {
         let _pending = self.begin();
-        let shared = self.replying.read().await;
-        let first = context::publish(&self.replies, "", address, reply.clone()).await;
+        let (replies, shared) = (self.replies().await?, self.replying.read().await);
+        let first = context::publish(replies, "", address, reply.clone()).await;
         drop(shared);
         match first {
             Err(error) if error.kind() == ErrorKind::OutcomeUnknown && !self.is_blocked() => {
                 let _alone = self.replying.write().await;
-                context::publish(&self.replies, "", address, reply).await
+                context::publish(replies, "", address, reply).await
             }
             outcome => outcome,
         }
@@ -119,36 +140,37 @@ impl Publishers {
 
     /// Publishes for a handler.
     pub async fn publish(&self, exchange: &str, key: &str, message: Message) -> Result<()> {
-        let (_pending, slot) = (self.begin(), self.slot_of(exchange));
-        let open = async || self.connection.publisher().resend_unconfirmed().await;
-        let publisher = slot.get_or_try_init(open).await?;
-        let is_refusal =
-            |error: &Error| error.code().and_then(ReplyCode::scope) == Some(Scope::Channel);
-        match context::publish(publisher, exchange, key, message.clone()).await {
-            // The broker does not say whose publish it refused.
-            Err(error) if is_refusal(&error) => {
-                lock(&self.by_exchange).retain(|_, other| !Arc::ptr_eq(other, &slot));
-                let _permit = self.spare_channels.acquire().await;
-                let alone = open().await?;
-                let verdict = context::publish(&alone, exchange, key, message).await;
-                let _ = alone.close().await;
-                verdict
+        let _pending = self.begin();
+        let shared = self.handlers.read().await;
+        if shared.accepted.contains(exchange) {
+            match context::publish(&shared.publisher, exchange, key, message.clone()).await {
+                // The broker does not say whose publish it refused.
+                Err(error) if is_refusal(&error) => {}
+                outcome => return outcome,
             }
-            outcome => outcome,
         }
-    }
+        drop(shared);
 
-    fn slot_of(&self, exchange: &str) -> Arc<OnceCell<Publisher>> {
-        let mut slots = lock(&self.by_exchange);
-        if let Some(slot) = slots.get(exchange) {
-            return slot.clone();
+        let HandlersChannel { publisher, accepted } = &mut *self.handlers.write().await;
+        while has_ended(publisher) {
+            match self.connection.publisher().resend_unconfirmed().await {
+                // That is the worker's own trouble, and must not count against a message.
+                Err(error) if is_shortage(&error) && !self.has_ended() => {
+                    sleep(AFTER_SHORTAGE).await
+                }
+                opened => *publisher = opened?,
+            }
         }
-        if slots.len() >= self.max_channels {
-            slots.retain(|_, slot| Arc::strong_count(slot) > 1);
+        if accepted.len() == MAX_KNOWN_EXCHANGES {
+            accepted.clear();
         }
-        // With more exchanges in use than that, the others share a channel.
-        let name = if slots.len() < self.max_channels { exchange } else { "" };
-        slots.entry(name.to_owned()).or_default().clone()
+        // Before the verdict, so that others do not all go alone after a caller who left early.
+        accepted.insert(exchange.to_owned());
+        let verdict = context::publish(publisher, exchange, key, message).await;
+        if verdict.as_ref().is_err_and(is_refusal) {
+            accepted.remove(exchange);
+        }
+        verdict
     }
 
     fn begin(&self) -> Pending<'_> {
@@ -158,6 +180,10 @@ impl Publishers {
 
     pub fn any_pending(&self) -> bool {
         self.pending.load(Relaxed) > 0
+    }
+
+    pub fn has_ended(&self) -> bool {
+        matches!(self.connection.status(), Status::Closed { .. })
     }
 
     pub fn is_blocked(&self) -> bool {
@@ -185,6 +211,14 @@ impl Publishers {
     }
 }
 
+fn is_refusal(error: &Error) -> bool {
+    error.code().and_then(ReplyCode::scope) == Some(Scope::Channel)
+}
+
+fn is_shortage(error: &Error) -> bool {
+    error.kind() == ErrorKind::LimitExceeded || error.code() == Some(ReplyCode::NOT_ALLOWED)
+}
+
 /// `None` if the broker keeps the user's connection and takes no second one.
 async fn connect_again(users: &Connection) -> Result<Option<Connection>> {
     let mut cause = String::new();
@@ -197,7 +231,7 @@ async fn connect_again(users: &Connection) -> Result<Option<Connection>> {
             Err(late) => late.to_string(),
         };
     }
-    users.channel().await?;
+    users.channel().await?.close().await?;
     tracing::warn!(
         "the worker has no connection of its own to publish on, so an alarm will stall it: {cause}"
     );

@@ -3,60 +3,87 @@
 use std::collections::{HashMap, VecDeque};
 use std::future::ready;
 
-use super::crash_log::fingerprint;
 use super::envelope;
-use super::put_back::releases_uncounted;
-use super::queues::DEFAULT_DELIVERY_LIMIT;
-use crate::worker::decision::needs_renewal;
+use super::fingerprint::fingerprint;
+use crate::operations::{Held, QueueFacts, QueueReader};
+use crate::worker::decision::{USUAL_DELIVERY_LIMIT, is_near};
 use crate::worker::error::WorkerError;
 use crate::worker::wait::race;
-use crate::{Acker, Error, Message, Publisher, Receipt, SettleOutcome};
+use crate::{Connection, Error, Message, Publisher, Receipt, SettleOutcome};
 
 pub(super) const MAX_UNCONFIRMED: usize = 100;
 
+/// A message stays parked if its [`Held`] is dropped.
 pub(super) struct Visit<'a> {
-    pub channel: Publisher,
-    pub kept: VecDeque<Acker>,
+    reader: QueueReader,
+    unread: u64,
+    channel: Publisher,
+    counts_releases: bool,
     /// How many were replayed or discarded.
-    pub removed: u64,
+    removed: u64,
     work_queue: &'a str,
     parking_queue: &'a str,
-    /// Each with the acker of its original.
-    replays: VecDeque<(Receipt, Acker)>,
+    /// Each with its original.
+    replays: VecDeque<(Receipt, Held)>,
     /// How many renewed copies have each fingerprint.
     renewed: HashMap<u64, u32>,
     too_large: Option<Error>,
 }
 
 impl<'a> Visit<'a> {
-    pub fn new(channel: Publisher, work_queue: &'a str, parking_queue: &'a str) -> Self {
-        let (kept, removed, replays, renewed, too_large) = Default::default();
-        Self { channel, kept, removed, work_queue, parking_queue, replays, renewed, too_large }
+    pub async fn open(
+        connection: &Connection,
+        reader: QueueReader,
+        work_queue: &'a str,
+        parking_queue: &'a str,
+    ) -> crate::Result<Self> {
+        Ok(Self {
+            unread: reader.waiting(),
+            reader,
+            channel: connection.publisher().await?,
+            counts_releases: QueueFacts::on(connection).counts_releases(),
+            removed: 0,
+            work_queue,
+            parking_queue,
+            replays: VecDeque::new(),
+            renewed: HashMap::new(),
+            too_large: None,
+        })
     }
 
-    /// The next message, other than this call's own copies, which a priority can bring to the front.
-    pub async fn fetch(&mut self) -> Result<Option<(Message, Acker)>, WorkerError> {
-        while let Some(delivery) = self.channel.get(self.parking_queue).await? {
-            // After a reconnect, those that were kept would be seen a second time.
-            if self.kept.front().is_some_and(Acker::is_stale) {
-                // This fails with the broker's reason if it has closed the channel.
-                delivery.release()?;
-                return Err(link_lost());
-            }
-            let (stored, acker) = delivery.split();
+    /// The next of those that were there at the start. A priority can bring this call's own copies
+    /// to the front, and it passes over those.
+    pub async fn next(&mut self) -> Result<Option<(Message, Held)>, WorkerError> {
+        while self.unread > 0
+            && let Some((stored, held)) = self.reader.fetch().await?
+        {
             let may_be_own = !self.renewed.is_empty() && !stored.is_redelivered();
             match may_be_own.then(|| self.renewed.get_mut(&fingerprint(&stored, 0))).flatten() {
+                _ if self.reader.has_lost_its_place() => {
+                    return Err(self.reader.why_ended().map_or_else(link_lost, Into::into));
+                }
                 Some(copies @ 1..) => *copies -= 1,
-                _ => return Ok(Some((stored, acker))),
+                _ => {
+                    self.unread -= 1;
+                    return Ok(Some((stored, held)));
+                }
             }
-            self.kept.push_back(acker);
         }
         Ok(None)
     }
 
-    pub async fn keep(&mut self, stored: &Message, acker: Acker) -> Result<(), WorkerError> {
+    /// Returns how many it has removed. It is quick, and does not keep the order, unless it `may_wait`.
+    pub async fn close(mut self, may_wait: bool) -> Result<u64, WorkerError> {
+        let too_large = self.check_none_was_too_large();
+        let closed = match may_wait {
+            true => self.reader.close().await.map(drop),
+            false => self.reader.abandon().await,
+        };
+        too_large.and(closed.map_err(Into::into)).map(|()| self.removed)
+    }
+
+    pub async fn keep(&mut self, stored: &Message, held: Held) -> Result<(), WorkerError> {
         if !is_near_limit(stored) {
-            self.kept.push_back(acker);
             return Ok(());
         }
         let copy = envelope::copy_of_parked(stored, self.work_queue);
@@ -65,44 +92,38 @@ impl<'a> Visit<'a> {
             Ok(copy) => {
                 let as_delivered = copy.with_origin("", self.parking_queue);
                 *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
-                ack(acker)
+                ack(held)
             }
-            Err(error)
-                if envelope::is_too_large(&error)
-                    && releases_uncounted(&self.channel.server_info()) =>
-            {
-                self.kept.push_back(acker);
-                Ok(())
-            }
-            Err(error) => self.keep_unsent(error, acker),
+            Err(error) if envelope::is_too_large(&error) && !self.counts_releases => Ok(()),
+            Err(error) => self.keep_unsent(error),
         }
     }
 
-    pub fn remove(&mut self, acker: Acker) -> Result<(), WorkerError> {
+    pub fn remove(&mut self, held: Held) -> Result<(), WorkerError> {
         self.removed += 1;
-        ack(acker)
+        ack(held)
     }
 
-    pub async fn replay(&mut self, stored: &Message, acker: Acker) -> Result<(), WorkerError> {
+    pub async fn replay(&mut self, stored: &Message, held: Held) -> Result<(), WorkerError> {
         let copy = envelope::for_replay(stored, self.work_queue);
         if !is_near_limit(stored) {
             return match self.publish(self.work_queue, copy, stored).await {
                 Ok((receipt, _)) => {
-                    self.replays.push_back((receipt, acker));
+                    self.replays.push_back((receipt, held));
                     Ok(())
                 }
-                Err(error) => self.keep_unsent(error, acker),
+                Err(error) => self.keep_unsent(error),
             };
         }
         match self.publish_confirmed(self.work_queue, copy, stored).await {
-            Ok(_) => self.remove(acker),
-            Err(error) if envelope::is_too_large(&error) => self.keep_unsent(error, acker),
+            Ok(_) => self.remove(held),
+            Err(error) if envelope::is_too_large(&error) => self.keep_unsent(error),
             // Replays that keep being refused would otherwise use up its deliveries.
-            Err(refusal) => self.keep(stored, acker).await.and(Err(refusal.into())),
+            Err(refusal) => self.keep(stored, held).await.and(Err(refusal.into())),
         }
     }
 
-    pub fn check_none_was_too_large(&mut self) -> Result<(), WorkerError> {
+    fn check_none_was_too_large(&mut self) -> Result<(), WorkerError> {
         let Some(cause) = self.too_large.take() else { return Ok(()) };
         let text = format!(
             "a message stays parked, as it is too large to publish again: {cause}. \
@@ -116,18 +137,18 @@ impl<'a> Visit<'a> {
     /// it waits for all, so that no message that was moved also stays.
     pub async fn await_replays(&mut self, left: usize) -> Result<(), WorkerError> {
         let mut outcome = Ok(());
-        while let Some((mut receipt, acker)) = self.replays.pop_front() {
+        while let Some((mut receipt, held)) = self.replays.pop_front() {
             let verdict = match self.replays.len() >= left || outcome.is_err() {
                 true => Some((&mut receipt).await),
                 false => race(async { Some((&mut receipt).await) }, ready(None)).await,
             };
             let Some(verdict) = verdict else {
-                self.replays.push_front((receipt, acker));
+                self.replays.push_front((receipt, held));
                 break;
             };
             outcome = outcome.and(match verdict {
-                Ok(()) => self.remove(acker),
-                Err(error) => self.keep_unsent(error, acker),
+                Ok(()) => self.remove(held),
+                Err(error) => self.keep_unsent(error),
             });
         }
         outcome
@@ -159,8 +180,7 @@ impl<'a> Visit<'a> {
     }
 
     /// A message that is too large does not hold up those behind it, and is reported at the end.
-    fn keep_unsent(&mut self, error: Error, acker: Acker) -> Result<(), WorkerError> {
-        self.kept.push_back(acker);
+    fn keep_unsent(&mut self, error: Error) -> Result<(), WorkerError> {
         if !envelope::is_too_large(&error) {
             return Err(error.into());
         }
@@ -171,11 +191,11 @@ impl<'a> Visit<'a> {
 
 /// A parking queue may have a delivery limit, and before RabbitMQ 4.3 each look counts.
 fn is_near_limit(stored: &Message) -> bool {
-    needs_renewal(stored.delivery_count().unwrap_or(0), Some(DEFAULT_DELIVERY_LIMIT))
+    is_near(USUAL_DELIVERY_LIMIT, stored.delivery_count().unwrap_or(0))
 }
 
-fn ack(acker: Acker) -> Result<(), WorkerError> {
-    if acker.ack()? == SettleOutcome::Stale { Err(link_lost()) } else { Ok(()) }
+fn ack(held: Held) -> Result<(), WorkerError> {
+    if held.ack()? == SettleOutcome::Stale { Err(link_lost()) } else { Ok(()) }
 }
 
 fn link_lost() -> WorkerError {

@@ -176,7 +176,7 @@ impl HandlerTask {
                 None => {
                     self.now = Some(Instant::now());
                     let log = subscription.crash_log.as_ref().zip(self.record.as_ref());
-                    let sequel = match log.map(|(log, record)| log.clear_if_link_is_lost(record)) {
+                    let sequel = match log.and_then(|(log, it)| log.clear_if_link_is_lost(it)) {
                         Some(watching) => beside(watching, self.attempt()).await,
                         None => self.attempt().await,
                     };
@@ -217,7 +217,8 @@ impl HandlerTask {
             .as_ref()
             .filter(|_| job.history.was_delivered && !job.is_stale());
         if let Some(log) = log {
-            self.record = log.look_up(&job.message, job.history.attempt).await;
+            let arrivals = [job.sequence, subscription.state().backlog.last_sequence()];
+            self.record = log.look_up(&job.message, job.history.attempt, arrivals).await;
         }
         let isolation = &subscription.common.isolation;
         self.turn = Some(match self.record.as_ref().map(Record::suspicion) {

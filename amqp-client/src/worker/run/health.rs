@@ -100,6 +100,8 @@ impl ActiveSubscription {
         } else if !is_active {
             let cause = state.unsubscribed.as_deref().unwrap_or("it is being started again");
             (NotConsuming, format!("it has no consumer: {cause}"))
+        } else if let Some(cause) = self.flapping.iter().find_map(|link| link.cause()) {
+            (Disconnected, cause)
         } else if let Some(cause) = &state.unbound {
             (NotConsuming, format!("a binding is missing: {cause}"))
         } else if state.oversized >= prefetch {

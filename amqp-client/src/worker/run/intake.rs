@@ -10,7 +10,6 @@ use tokio::time::Instant;
 
 use super::ActiveSubscription;
 use super::job::{Custody, Job};
-use crate::worker::decision::needs_renewal;
 use crate::worker::failure::{Failure, FailureKind};
 use crate::worker::report::Action;
 use crate::{Delivery, Error, ErrorKind, Message};
@@ -95,14 +94,14 @@ impl ActiveSubscription {
     #[inline]
     fn admit(self: &Arc<Self>, delivery: Delivery, now: Instant) -> Option<Box<Job>> {
         let (mut message, acker) = delivery.split();
-        let topology = &self.queues.topology;
         let (mut is_worn, mut was_delivered) = (false, message.is_redelivered());
         if was_delivered {
             let failures = message.delivery_count();
-            is_worn = needs_renewal(failures.unwrap_or(0), topology.delivery_limit());
-            // RabbitMQ 4.3 tells a clean return from a lost one.
+            is_worn = self.precautions.must_renew(failures.unwrap_or(0));
+            // One failure is most likely an outage, and RabbitMQ 4.3 counts none for a clean return.
+            let failures = failures.or(message.acquired_count().map(|_| 0));
             was_delivered =
-                !(topology.is_quorum() && failures.is_none() && message.acquired_count().is_some());
+                !(self.precautions.counts_deliveries && failures.is_some_and(|it| it < 2));
         }
         let history = self.envelope().open(&mut message, was_delivered);
         self.dispatcher.restore_origin(&mut message);

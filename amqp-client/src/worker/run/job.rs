@@ -56,6 +56,11 @@ impl Job {
         !matches!(acker.ack(), Ok(SettleOutcome::Stale))
     }
 
+    pub fn reject(self) -> bool {
+        let Custody::Worker(acker) = self.custody else { return false };
+        matches!(acker.reject(), Ok(SettleOutcome::Queued))
+    }
+
     pub fn release(self) {
         if let Custody::Worker(acker) = self.custody {
             let _ = acker.release();

@@ -14,6 +14,7 @@
 mod backlog;
 mod breaker;
 mod durations;
+mod flapping;
 mod handler_task;
 mod health;
 mod intake;
@@ -35,21 +36,25 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, watch};
 
+use super::auditor::Auditor;
 use super::broker::envelope::Envelope;
-use super::broker::{CrashLog, Publishers, Queues};
-use super::decision::{Guarantee, Policy};
+use super::broker::{Access, CrashLog, Publishers, Queues, SharedChannel};
+use super::decision::Policy;
 use super::error::WorkerError;
 use super::failure::Failure;
 use super::ordering::Ordering;
+use super::precautions::Precautions;
 use super::report::{Action, Report};
 use super::request::{Output, Scope};
 use super::routing::{Collect, Dispatcher};
 use super::settings::Settings;
 use super::subscription::Subscription;
 use super::wait::lock;
+use crate::operations::QueueFacts;
 use crate::protocol::ByteStr;
 use crate::{Connection, Exchange, Message};
 use breaker::Breaker;
+use flapping::Flapping;
 use manual::ManualAcks;
 use source::Source;
 use state::State;
@@ -59,11 +64,14 @@ pub(super) type Hook = Box<dyn Fn(&Report<'_>) + Send + Sync>;
 /// What the subscriptions of one worker share.
 pub(super) struct Common {
     pub connection: Connection,
+    pub declaring: Arc<SharedChannel>,
     pub publishers: Arc<Publishers>,
+    pub access: Access,
+    pub auditor: Option<Box<dyn Auditor>>,
     pub hook: Option<Hook>,
     pub settings: Arc<Settings>,
-    /// Those that the worker declares.
-    pub own_exchanges: Vec<Exchange>,
+    /// Those that the worker was told of, and declares if it may.
+    pub exchanges: Vec<Exchange>,
     pub isolation: isolation::Isolation,
     /// A shutdown is over. `end` is told of that, even if it keeps its value.
     pub is_finished: AtomicBool,
@@ -79,11 +87,14 @@ pub(super) struct ActiveSubscription {
     ordering: Ordering,
     /// Its unsettled messages have to go back to the queue together, for their order to hold.
     keeps_order: bool,
+    precautions: Precautions,
     is_batched: bool,
     dispatcher: Dispatcher,
     source: Source,
     breaker: Option<Breaker>,
     crash_log: Option<Arc<CrashLog>>,
+    /// Of the link that it consumes on, and of the one that it publishes on.
+    flapping: [Flapping; 2],
     stall_after: Duration,
     runtime: Handle,
     state: Mutex<State>,
@@ -101,40 +112,51 @@ pub(super) struct Prepared {
 }
 
 impl Prepared {
+    /// `audited` is what an audit has found of the queue.
     pub async fn new(
         common: &Arc<Common>,
         subscription: Subscription,
+        queues: Queues,
+        audited: Option<&QueueFacts>,
     ) -> Result<Self, WorkerError> {
         let (places, prefetch) = (subscription.places(), subscription.effective_prefetch());
-        let Subscription { topology, mut plan, policy, ordering, .. } = subscription;
+        let (counts_crashes, publishes) = (subscription.counts_crashes(), subscription.publishes());
+        let Subscription { layout, mut plan, policy, ordering, .. } = subscription;
         let Common { connection, publishers, settings, .. } = &**common;
-        let is_once = policy.guarantee == Guarantee::AtMostOnce;
-        // Only a message that has no route is retried then, so those queues wait for one.
-        let delays = if is_once { Vec::new() } else { policy.delays.clone() };
-        let queues = Queues::declare(topology, delays, connection).await?;
+        if layout.access == Access::Read && audited.is_none() {
+            queues.check_dead_letter_exchange().await?;
+        }
+        let keeps_order = ordering.is_set() || layout.has_single_active_consumer();
+        let facts = audited.cloned().unwrap_or_else(|| layout.facts(connection));
+        let precautions = Precautions::new(&facts, layout.access, keeps_order);
+        plan.responder.take_if(|_| !publishes);
+
+        common.declaring.reserve().await?;
+        publishers.reserve(counts_crashes, plan.has_calls()).await?;
         let source =
             Source::open(connection, policy.guarantee, prefetch, subscription.priority).await?;
-
-        let counts_crashes = queues.topology.can_count_crashes() && !is_once;
-        let crash_log =
-            counts_crashes.then(|| CrashLog::new(&queues.prefix, publishers.clone()).into());
+        let crash_log = counts_crashes.then(|| {
+            CrashLog::new(&queues.prefix, publishers.clone(), precautions.counts_deliveries).into()
+        });
         let concurrency = subscription.concurrency.into();
         let collect = plan.batching.take().map(|batching| (batching.collect, concurrency));
         let (queue, output) = (queues.work_name(), Output::Worker(publishers.clone()));
         let subscription = Arc::new(ActiveSubscription {
-            keeps_order: ordering.is_set() || queues.topology.has_single_active_consumer(),
+            keeps_order,
+            precautions,
             // A handler that takes longer has its message delivered again and again.
-            stall_after: subscription.stall_after.min(queues.topology.consumer_timeout()),
+            stall_after: subscription.stall_after.min(queues.layout.consumer_timeout()),
             is_batched: collect.is_some(),
             queues,
             common: common.clone(),
             scope: Arc::new(Scope { queue, output, settings: settings.clone() }),
             policy,
             ordering,
-            dispatcher: plan.into_dispatcher(&common.own_exchanges),
+            dispatcher: plan.into_dispatcher(&common.exchanges),
             source,
             breaker: subscription.breaker.map(|(failures, pause)| Breaker::new(failures, pause)),
             crash_log,
+            flapping: Default::default(),
             runtime: Handle::current(),
             state: Mutex::new(State::new(places.into())),
             manual_acks: Mutex::default(),
@@ -183,6 +205,11 @@ impl ActiveSubscription {
 }
 
 impl Common {
+    pub async fn close(&self) {
+        self.declaring.release();
+        self.publishers.close().await;
+    }
+
     pub fn end_with(&self, outcome: Result<(), WorkerError>) {
         self.end.send_modify(|end| _ = end.get_or_insert(outcome));
     }

@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 use super::ActiveSubscription;
 use super::supervisor::AFTER_REFUSAL;
 use crate::worker::wait::beside;
-use crate::{ConnectionEvent, ReplyCode, Result, TopologyItem};
+use crate::{Channel, ConnectionEvent, ReplyCode, Result, TopologyItem};
 
 /// How often it looks whether the consumer is back.
 const LOOK_AGAIN: Duration = Duration::from_millis(50);
@@ -46,14 +46,14 @@ impl ActiveSubscription {
     }
 
     async fn bind(&self) -> Result<()> {
-        let connection = &self.common.connection;
-        match self.queues.bind(connection).await {
+        match self.queues.bind().await {
             Err(error) if error.code() == Some(ReplyCode::NOT_FOUND) => {
-                for exchange in &self.common.own_exchanges {
+                for exchange in self.common.exchanges.iter().cloned() {
                     // If this fails, the binding says that the exchange is missing.
-                    let _ = connection.channel().await?.declare_exchange(exchange.clone()).await;
+                    let declare = async |channel: Channel| channel.declare_exchange(exchange).await;
+                    let _ = self.common.declaring.run(declare).await;
                 }
-                self.queues.bind(connection).await
+                self.queues.bind().await
             }
             outcome => outcome,
         }
@@ -61,13 +61,12 @@ impl ActiveSubscription {
 
     /// It binds last of all, once the consumer shows that the queue is there to stay.
     async fn repair(&self, is_due: &Notify) {
-        let connection = &self.common.connection;
         let lacks_consumer = || !self.source.is_cancelled() && !self.source.is_active();
         loop {
             is_due.notified().await;
             while lacks_consumer() {
                 // If this fails, so does the consumer, which says why.
-                let _ = self.queues.declare_again(connection).await;
+                let _ = self.queues.declare_again().await;
                 while lacks_consumer() && timeout(LOOK_AGAIN, is_due.notified()).await.is_err() {}
             }
             let refusal = self.bind().await.err();

@@ -13,7 +13,7 @@ use tracing::Instrument;
 use super::job::{Custody, Job};
 use super::state::{Attempt, Phase};
 use super::{ActiveSubscription, breaker};
-use crate::worker::broker::{Destination, Record, envelope};
+use crate::worker::broker::{Access, Destination, Record, envelope};
 use crate::worker::decision::{Decision, Outcome, Situation};
 use crate::worker::error::WorkerError;
 use crate::worker::failure::{Failure, FailureKind};
@@ -321,7 +321,8 @@ impl Settling {
         let subscription = self.subscription.clone();
         let Some(job) = &mut self.job else { return };
         // A header would replace properties that cannot be read.
-        if subscription.queues.topology.is_temporary() || job.message.properties_error().is_some() {
+        if !subscription.queues.layout.has_side_queues() || job.message.properties_error().is_some()
+        {
             subscription.count_retry(job);
             self.attempt
                 .take()
@@ -336,6 +337,10 @@ impl Settling {
 
     async fn park(mut self, failure: Failure, record: Option<Record>) {
         let (subscription, Some(job)) = (self.subscription.clone(), &self.job) else { return };
+        if subscription.queues.layout.access == Access::Read {
+            let is_rejected = self.job.take().is_some_and(|job| job.reject());
+            return subscription.state().counts.parked += u64::from(is_rejected);
+        }
         let copy = subscription.envelope().for_parking(&job.message, job.history, &failure);
         if self.move_to(Destination::Parking, copy).await {
             record.map(|record| subscription.clear_record(record));
@@ -480,7 +485,7 @@ impl ActiveSubscription {
         let (publishers, queue) = (&self.common.publishers, self.queues.name_of(to));
         match publishers.put(&queue, copy).await {
             Err(error) if error.kind() == ErrorKind::Returned && self.queues.may_declare(to) => {
-                self.queues.declare_missing(to, &publishers.connection).await?;
+                self.queues.declare_missing(to).await?;
                 publishers.put(&queue, copy).await
             }
             outcome => outcome,

@@ -12,6 +12,7 @@ use super::handler_task::HandlerTask;
 use super::intake::Buffers;
 use super::prefetch::Prefetch;
 use super::state::Phase;
+use crate::worker::broker::Destination;
 use crate::worker::error::WorkerError;
 use crate::worker::failure::{Failure, FailureKind};
 use crate::worker::report::Action;
@@ -55,6 +56,7 @@ impl Supervisor {
         }
         let working = async {
             let following = beside(subscription.keep_declared(), self.follow_pauses());
+            let following = beside(beside(self.tend_crash_log(), self.follow_links()), following);
             unless(subscription.phase_is(Phase::is_stopped), following).await;
             self.wind_down(tasks, started).await;
         };
@@ -78,9 +80,24 @@ impl Supervisor {
         subscription.fail(cause.into());
     }
 
+    async fn tend_crash_log(&self) {
+        if let Some(log) = &self.0.crash_log {
+            log.tend().await;
+        }
+    }
+
+    async fn follow_links(&self) {
+        let ActiveSubscription { flapping: [consuming, publishing], common, .. } = &*self.0;
+        beside(
+            publishing.follow(&common.publishers.connection),
+            consuming.follow(&common.connection),
+        )
+        .await;
+    }
+
     /// A cancel lets later messages go ahead of those in hand, and ends a temporary queue.
     fn may_cancel(&self) -> bool {
-        !self.0.keeps_order && !self.0.queues.topology.is_temporary()
+        !self.0.keeps_order && !self.0.queues.layout.is_temporary()
     }
 
     /// Replaces the consumer after a pause, and when the link calls for another prefetch.
@@ -90,7 +107,7 @@ impl Supervisor {
             return std::future::pending().await;
         }
         let ActiveSubscription { queues, common, source, .. } = &**subscription;
-        let limit = queues.topology.delivery_limit().filter(|_| queues.topology.is_quorum());
+        let limit = subscription.precautions.delivery_limit;
         let mut prefetch = Prefetch::new(source.prefetch, limit, &common.connection);
         loop {
             let paused = subscription.phase_is(|phase| phase == Phase::Paused);
@@ -103,7 +120,7 @@ impl Supervisor {
                 subscription.phase_is(|phase| phase == Phase::Running).await;
                 let subscribing = async {
                     if must_declare {
-                        queues.declare_again(&common.connection).await?;
+                        queues.declare_again().await?;
                     }
                     source.subscribe(queues.handle(), prefetch.current).await
                 };
@@ -141,7 +158,7 @@ impl Supervisor {
         let at_least = Instant::now() + TIME_TO_SETTLE;
         let is_drained = || source.consumer().as_ref().is_none_or(|it| !it.is_cancelled);
         unless(until(Some(at_least)), self.wait_until(is_drained)).await;
-        if !self.may_cancel() && subscription.queues.topology.is_quorum() {
+        if !self.may_cancel() && subscription.precautions.delivery_limit.is_some() {
             until(Some(started + TIME_TO_DELIVER)).await;
         }
         let waiting = subscription.state().backlog.drain();
@@ -158,6 +175,10 @@ impl Supervisor {
         self.0.change_phase(|_| Phase::Closing);
         let _ =
             timeout(TIME_TO_ABORT, self.wait_until(|| self.0.state().settling_tasks == 0)).await;
+        // First, since the next worker looks for the marker as soon as it gets these messages.
+        if let Some(log) = &self.0.crash_log {
+            let _ = timeout(TIME_TO_ABORT, log.close()).await;
+        }
         let closed = match self.0.keeps_order {
             true => source.close_keeping_order().await,
             false => source.close().await,
@@ -170,7 +191,7 @@ impl Supervisor {
         };
         *source.consumer() = None;
 
-        if has_parked && queues.topology.is_temporary() && queues.topology.is_declared_by_us {
+        if has_parked && queues.layout.is_temporary() && queues.may_declare(Destination::Parking) {
             let tidying = queues.delete_parking_if_empty(&common.publishers.connection);
             if let Ok(Ok(count @ 1..)) = timeout(TIME_TO_SETTLE / 2, tidying).await {
                 let (queue, prefix) = (self.0.queue(), &queues.prefix);
