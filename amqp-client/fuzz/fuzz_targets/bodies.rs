@@ -31,6 +31,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         let message = Message::new(input).content_encoding(encoding);
         assert!(decompress(&message, 1 << 16).unwrap_or_default().len() <= 1 << 16);
     }
+    let message = Message::new(input).header("compression", "application/x-gzip");
+    assert!(decompress(&message, 1 << 16).unwrap_or_default().len() <= input.len().max(1 << 16));
     let mut parts = input.splitn(2, |byte| *byte == 0);
     let [schema, datum] = [(); 2].map(|()| counted(parts.next().unwrap_or_default()));
     let file =

@@ -49,13 +49,13 @@ pub(super) fn read(file: &[u8]) -> Result<(&[u8], Cow<'_, [u8]>), BoxError> {
         }
     }
     let (schema, datum) = (schema.ok_or("it has no schema")?, datum.ok_or("it holds no value")?);
-    let encoding: &[u8] = match codec {
-        b"null" => b"",
-        b"deflate" => b"deflate",
-        b"zstandard" => b"zstd",
+    let name = match codec {
+        b"null" => return Ok((schema, datum.into())),
+        b"deflate" => "deflate",
+        b"zstandard" => "zstd",
         other => {
             return Err(format!("its codec, {:?}, is not supported", ByteStr::from(other)).into());
         }
     };
-    Ok((schema, compression::decode(encoding, datum, MAX_DECOMPRESSED)?))
+    Ok((schema, compression::expand(name, datum, MAX_DECOMPRESSED)?))
 }

@@ -23,6 +23,9 @@ const KNOWN: [&str; 12] = [
     "zstd",
 ];
 
+/// Where kombu, and so Celery, names a compression by its media type.
+const KOMBU_HEADER: &str = "compression";
+
 /// A way to compress a body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -72,23 +75,42 @@ impl Compression {
     }
 }
 
-/// A message's body, decompressed if its `content_encoding` says so.
+/// A message's body, decompressed if its `content_encoding` says so, or else kombu's `compression`
+/// header. That header counts only if it holds a media type such as `application/x-gzip`, and not on
+/// a body that is plain text.
 ///
 /// It stops with [`LimitExceeded`](ErrorKind::LimitExceeded) as soon as that has made more than
 /// `limit` bytes. A body that is damaged, or whose compression is not built in, is an
 /// [`InvalidArgument`](ErrorKind::InvalidArgument).
 pub fn decompress(message: &Message, limit: usize) -> Result<Cow<'_, [u8]>> {
-    decode(&message.properties().content_encoding.unwrap_or_default(), message.body(), limit)
+    let (properties, body) = (message.properties(), &message.body()[..]);
+    if let Some(name) = named_in(&properties.content_encoding.unwrap_or_default())? {
+        return expand(name, body, limit);
+    }
+    let label = properties.headers.as_ref().and_then(|headers| headers.get_str(KOMBU_HEADER));
+    let label = label.map(|label| label.trim().to_ascii_lowercase());
+    let Some(label) = label.filter(|label| label.starts_with("application/")) else {
+        return Ok(body.into());
+    };
+    expand(&label, body, limit).or_else(|error| {
+        // kombu leaves the header on what it has decompressed, so a forwarded message can have it.
+        let is_stale = error.kind() == ErrorKind::InvalidArgument && str::from_utf8(body).is_ok();
+        if is_stale { Ok(body.into()) } else { Err(error) }
+    })
 }
 
-pub(crate) fn decode<'a>(encoding: &[u8], body: &'a [u8], limit: usize) -> Result<Cow<'a, [u8]>> {
+fn named_in(encoding: &[u8]) -> Result<Option<&'static str>> {
     // Spring writes `gzip:UTF-8` or `gzip, UTF-8`.
     let parts = encoding.split(|byte| b",:;".contains(byte)).filter(|part| !part.is_empty());
     let mut names = parts.filter_map(|part| KNOWN.into_iter().find(|name| is_named(part, name)));
-    let Some(name) = names.next() else { return Ok(body.into()) };
+    let name = names.next();
     if names.next().is_some() {
         return Err(invalid(format_args!("it is compressed twice: {:?}", ByteStr::from(encoding))));
     }
+    Ok(name)
+}
+
+pub(crate) fn expand<'a>(name: &str, body: &[u8], limit: usize) -> Result<Cow<'a, [u8]>> {
     let one_more = (limit as u64).saturating_add(1);
     match reader(name, body).and_then(|reader| all_of(reader.take(one_more))) {
         Ok(plain) if plain.len() <= limit => Ok(plain.into()),
@@ -96,15 +118,24 @@ pub(crate) fn decode<'a>(encoding: &[u8], body: &'a [u8], limit: usize) -> Resul
             let cause = format!("it decompresses to more than the limit of {limit} bytes");
             Err(Error::new(ErrorKind::LimitExceeded, cause))
         }
-        Err(cause) => Err(invalid(format_args!("it is compressed with {name}: {cause}"))),
+        Err(cause) => {
+            Err(invalid(format_args!("it is compressed with {}: {cause}", ByteStr::from(name))))
+        }
     }
 }
 
 #[cfg_attr(not(any(feature = "gzip", feature = "zstd")), expect(unused_variables))]
 fn reader<'a>(name: &str, body: &'a [u8]) -> io::Result<Box<dyn Read + 'a>> {
     match name {
+        // kombu writes zlib under this name.
         #[cfg(feature = "gzip")]
-        "gzip" | "x-gzip" => Ok(Box::new(flate2::bufread::MultiGzDecoder::new(body))),
+        "application/x-gzip" if !body.starts_with(&[0x1f, 0x8b]) => {
+            Ok(Box::new(flate2::bufread::ZlibDecoder::new(body)))
+        }
+        #[cfg(feature = "gzip")]
+        "gzip" | "x-gzip" | "application/gzip" | "application/x-gzip" => {
+            Ok(Box::new(flate2::bufread::MultiGzDecoder::new(body)))
+        }
         #[cfg(feature = "gzip")]
         "deflate" | "zlib" => Ok(match *body {
             [method, flags, ..]
@@ -115,7 +146,7 @@ fn reader<'a>(name: &str, body: &'a [u8]) -> io::Result<Box<dyn Read + 'a>> {
             _ => Box::new(flate2::bufread::DeflateDecoder::new(body)),
         }),
         #[cfg(feature = "zstd")]
-        "zstd" => Ok(Box::new(zstd::Decoder::with_buffer(body)?)),
+        "zstd" | "application/zstd" => Ok(Box::new(zstd::Decoder::with_buffer(body)?)),
         _ => Err(io::Error::other(
             "gzip and deflate need the feature `gzip`, zstd needs `zstd`, and no other is read",
         )),

@@ -96,9 +96,8 @@ impl Codecs {
         let properties = message.properties();
         let named = properties.content_type.as_ref().filter(|name| !name.trim_ascii().is_empty());
         let content_type = named.map(ByteStr::to_string_lossy);
-        let encoding = properties.content_encoding.as_deref().unwrap_or_default();
         let read = || {
-            let body = compression::decode(encoding, message.body(), self.limit())?;
+            let body = compression::decompress(message, self.limit())?;
             T::read(&body, content_type.as_deref(), self)
         };
         read().map_err(|cause| CodecError::new("read", content_type.as_deref(), &cause))

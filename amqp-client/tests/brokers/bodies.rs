@@ -8,6 +8,7 @@ use amqp_client::json::*;
 use amqp_client::rpc::{Call, RpcClient};
 use amqp_client::worker::*;
 use amqp_client::*;
+use serde_json::{Value, json};
 
 use crate::support::broker::{Broker, put, take};
 use crate::support::says;
@@ -132,6 +133,46 @@ fn python_and_we_read_each_others_compression() {
     ] {
         let theirs = Message::new(filter(expression, b"hello")).content_encoding(label);
         assert_eq!(*decompress(&theirs, 5).unwrap(), *b"hello", "{label}");
+    }
+}
+
+/// With the properties that kombu gives to JSON.
+fn from_kombu(label: &str, body: &[u8]) -> Message {
+    let message = Message::new(body).content_type("application/json").content_encoding("utf-8");
+    message.header("compression", label)
+}
+
+#[test]
+fn kombus_compression_header_is_followed() {
+    // As kombu 5.7 wrote them.
+    let plain = br#"{"a": "\u00e9"}"#;
+    let zlib = b"x\x9c\xabVJT\xb2RP\x8a)50H\xb5T\xaa\x05\x00\x1f\xb8\x04\x0b";
+    let zstd = b"(\xb5/\xfd \x0fy\x00\x00{\"a\": \"\\u00e9\"}";
+    let brotli = b"\x0b\x07\x80{\"a\": \"\\u00e9\"}\x03";
+    let gzip = Compression::Gzip.compress(Message::new(plain)).unwrap();
+    for message in [
+        from_kombu("application/x-gzip", zlib),
+        from_kombu("application/zstd", zstd),
+        from_kombu("application/x-gzip", gzip.body()),
+        gzip.header("compression", "application/x-gzip"),
+    ] {
+        assert_eq!(*decompress(&message, 15).unwrap(), *plain);
+        assert_eq!(decompress(&message, 14).unwrap_err().kind(), ErrorKind::LimitExceeded);
+        assert_eq!(Codecs::new().decode::<Value>(&message).unwrap(), json!({"a": "é"}));
+    }
+    for damaged in [&zlib[1..], &zlib[..zlib.len() - 1]] {
+        let error = decompress(&from_kombu("application/x-gzip", damaged), 99).unwrap_err();
+        says(&error, "compressed with application/x-gzip");
+    }
+    let lacking = Codecs::new().decode::<Value>(&from_kombu("application/x-brotli", brotli));
+    says(&lacking.unwrap_err(), "compressed with application/x-brotli: gzip and deflate need");
+}
+
+#[test]
+fn a_compression_header_that_is_stale_or_not_kombus_is_ignored() {
+    for (label, body) in [("application/x-gzip", &b"80"[..]), ("none", b"\xff"), ("jpeg", b"\xff")]
+    {
+        assert_eq!(decompress(&from_kombu(label, body), 99).unwrap(), body);
     }
 }
 
