@@ -1,4 +1,4 @@
-//! Compressed and Avro bodies. For Avro, the input is a schema, a zero byte and a value.
+//! Compressed, JSON and Avro bodies. For Avro, the input is a schema, a zero byte and a value.
 #![no_main]
 
 use amqp_client::Message;
@@ -33,6 +33,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     }
     let message = Message::new(input).header("compression", "application/x-gzip");
     assert!(decompress(&message, 1 << 16).unwrap_or_default().len() <= input.len().max(1 << 16));
+    for charset in ["utf-16", "iso-8859-1"] {
+        let _ = Codecs::new().decode::<Node>(&Message::new(input).content_encoding(charset));
+    }
     let mut parts = input.splitn(2, |byte| *byte == 0);
     let [schema, datum] = [(); 2].map(|()| counted(parts.next().unwrap_or_default()));
     let file =

@@ -30,8 +30,12 @@ pub(crate) mod sealed {
     }
 
     pub trait Read: Sized {
-        fn read(body: &[u8], content_type: Option<&str>, codecs: &Codecs)
-        -> Result<Self, BoxError>;
+        fn read(
+            body: &[u8],
+            content_type: Option<&str>,
+            encoding: &[u8],
+            codecs: &Codecs,
+        ) -> Result<Self, BoxError>;
     }
 }
 
@@ -46,8 +50,13 @@ impl<T: Serialize + ?Sized> sealed::Write for T {
 }
 
 impl<T: DeserializeOwned> sealed::Read for T {
-    fn read(body: &[u8], content_type: Option<&str>, codecs: &Codecs) -> Result<Self, BoxError> {
-        codecs.deserialize(body, content_type)
+    fn read(
+        body: &[u8],
+        content_type: Option<&str>,
+        encoding: &[u8],
+        codecs: &Codecs,
+    ) -> Result<Self, BoxError> {
+        codecs.deserialize(body, content_type, encoding)
     }
 }
 
@@ -64,7 +73,12 @@ impl<T, F: Format<T>> sealed::Write for Encoded<T, F> {
 }
 
 impl<T, F: Format<T>> sealed::Read for Encoded<T, F> {
-    fn read(body: &[u8], content_type: Option<&str>, _: &Codecs) -> Result<Self, BoxError> {
+    fn read(
+        body: &[u8],
+        content_type: Option<&str>,
+        _: &[u8],
+        _: &Codecs,
+    ) -> Result<Self, BoxError> {
         // Protobuf, for one, can make a value of almost any bytes.
         let is_other = |name: &str| {
             let bare = media_type(name);

@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Decodable, Encodable};
+use super::{Decodable, Encodable, charset};
 use crate::compression::{self, Compression};
 use crate::protocol::ByteStr;
 use crate::{BoxError, Message};
@@ -13,7 +13,8 @@ use crate::{BoxError, Message};
 const JSON: &str = "application/json";
 pub(super) const UNLABELLED: &str = "application/octet-stream";
 /// What other stacks label JSON with. These are read, and never written.
-const MAY_BE_JSON: [&str; 3] = ["text/json", "text/plain", UNLABELLED];
+const MAY_BE_JSON: [&str; 6] =
+    ["json", "application/x-json", "text/json", "text/x-json", "text/plain", UNLABELLED];
 /// The largest body that RabbitMQ 4 takes by default.
 const MAX_DECOMPRESSED: usize = 16 << 20;
 
@@ -32,7 +33,12 @@ pub trait Codec: Send + Sync + 'static {
 }
 
 /// The body formats in use, by content type. JSON is always one, and is assumed for a message that
-/// names none, or `text/json`, `text/plain` or `application/octet-stream`.
+/// names none, or `json`, `application/x-json`, `text/json`, `text/x-json`, `text/plain` or
+/// `application/octet-stream`.
+///
+/// JSON is also read in UTF-16 and ISO-8859-1, if the content type's `charset` says so, or else
+/// `content_encoding`. A body that can be read as UTF-8 is, whatever its label. The byte order of
+/// UTF-16 is taken from the body too.
 ///
 /// ```
 /// use amqp_client::json::Codecs;
@@ -68,6 +74,8 @@ impl Codecs {
     }
 
     /// Sets the format that [`encode`](Self::encode) writes. The default is JSON.
+    ///
+    /// JSON is always written in UTF-8. Another `charset` is left out of the label of such a body.
     pub fn writing(mut self, content_type: &str) -> Self {
         self.written = Some(content_type.to_owned());
         self
@@ -96,9 +104,10 @@ impl Codecs {
         let properties = message.properties();
         let named = properties.content_type.as_ref().filter(|name| !name.trim_ascii().is_empty());
         let content_type = named.map(ByteStr::to_string_lossy);
+        let encoding = properties.content_encoding.as_deref().unwrap_or_default();
         let read = || {
             let body = compression::decompress(message, self.limit())?;
-            T::read(&body, content_type.as_deref(), self)
+            T::read(&body, content_type.as_deref(), encoding, self)
         };
         read().map_err(|cause| CodecError::new("read", content_type.as_deref(), &cause))
     }
@@ -130,33 +139,32 @@ impl Codecs {
             None => Ok(serde_json::to_vec(value)?),
         });
         let body = body.map_err(|cause| CodecError::new("write", Some(content_type), &cause))?;
-        Ok(Message::new(body).content_type(content_type))
+        let label = charset::true_label(content_type, &body);
+        Ok(Message::new(body).content_type(&*label))
     }
 
     pub(super) fn deserialize<T: DeserializeOwned>(
         &self,
         body: &[u8],
         content_type: Option<&str>,
+        encoding: &[u8],
     ) -> Result<T, BoxError> {
         let content_type = content_type.unwrap_or(JSON);
         let codec = match self.find(content_type) {
             Err(_) if MAY_BE_JSON.contains(&&*media_type(content_type)) => self.find(JSON)?,
             found => found?,
         };
-        match (codec, body) {
-            (Some(codec), body) => Ok(serde_json::from_value(codec.decode(body)?)?),
-            (None, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, ..] | [0, _, ..]) => {
-                Err("it is UTF-16 or binary, and JSON must be UTF-8".into())
-            }
-            (None, [0xef, 0xbb, 0xbf, body @ ..] | body) => Ok(serde_json::from_slice(body)?),
+        match codec {
+            Some(codec) => Ok(serde_json::from_value(codec.decode(body)?)?),
+            None => charset::read_json(body, content_type, encoding),
         }
     }
 
     /// The content type that it writes, if that is JSON and no codec has taken its place.
     #[cfg(feature = "rpc")]
-    pub(crate) fn own_json_type(&self) -> Option<&str> {
+    pub(crate) fn own_json_type(&self) -> Option<std::borrow::Cow<'_, str>> {
         let content_type = self.written.as_deref().unwrap_or(JSON);
-        matches!(self.find(content_type), Ok(None)).then_some(content_type)
+        matches!(self.find(content_type), Ok(None)).then(|| charset::true_label(content_type, b""))
     }
 
     /// `None` stands for JSON, which needs no detour through `Value`.

@@ -1,6 +1,7 @@
 //! Bodies to and from serde types, and typed events. Needs the `json` feature.
 
 pub(crate) mod body;
+mod charset;
 mod codec;
 mod event;
 mod format;

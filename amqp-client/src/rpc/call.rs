@@ -125,7 +125,7 @@ impl Call {
         if let Some(body) = self.body {
             let encoded = match (body.value, codecs.own_json_type()) {
                 (None, _) => body.written,
-                (Some(_), Some(name)) => body.written.map(|json| json.content_type(name)),
+                (Some(_), Some(name)) => body.written.map(|json| json.content_type(&*name)),
                 (Some(value), None) => Write::write(&value?, codecs),
             };
             let encoded = encoded.map_err(|error| error.to_string())?;

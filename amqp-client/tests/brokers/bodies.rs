@@ -16,7 +16,8 @@ use crate::worker::{header, parked, start};
 
 crate::on_both_brokers!(
     calls_and_replies_have_a_format_and_are_compressed,
-    a_bomb_is_parked_as_it_came
+    a_bomb_is_parked_as_it_came,
+    calls_and_replies_are_labelled_with_no_charset_but_their_own
 );
 
 const ALL: [Compression; 3] = [Compression::Gzip, Compression::Deflate, Compression::Zstd];
@@ -61,7 +62,13 @@ fn a_format_reads_its_own_label_and_none() {
 
 #[test]
 fn json_is_read_under_the_labels_of_other_stacks_and_never_written_so() {
-    for label in ["text/json", "Text/Plain; charset=UTF-8", "application/octet-stream"] {
+    for label in [
+        "json",
+        "application/x-json",
+        "text/json",
+        "Text/Plain; charset=UTF-8",
+        "application/octet-stream",
+    ] {
         assert_eq!(
             Codecs::new().decode::<[u8; 1]>(&Message::new("[1]").content_type(label)).unwrap(),
             [1]
@@ -72,6 +79,106 @@ fn json_is_read_under_the_labels_of_other_stacks_and_never_written_so() {
         &Codecs::new().decode::<u8>(&Message::new("1").content_type("text/csv")).unwrap_err(),
         "no codec",
     );
+}
+
+fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(bytes).collect()
+}
+
+/// The body with its charset in each place where stacks put one.
+fn in_charset(name: &str, body: &[u8]) -> [Message; 4] {
+    let (plain, gzip) = (Message::new(body), Compression::Gzip.compress(Message::new(body)));
+    [
+        plain.clone().content_type(format!("application/json;charset={name}")),
+        plain.clone().content_type(format!(r#"text/plain; a="\";charset=x"; Charset="{name}""#)),
+        plain.content_type("application/json").content_encoding(name),
+        gzip.unwrap().content_encoding(format!("gzip:{name}")),
+    ]
+}
+
+#[test]
+fn json_is_read_in_the_charset_that_it_is_labelled_with() {
+    let mut cases = vec![("ISO-8859-1", b"\"\xe9\xff\"".to_vec(), "éÿ")];
+    for (name, bytes) in
+        [("UTF-16LE", u16::to_le_bytes as fn(_) -> _), ("utf_16_be", u16::to_be_bytes)]
+    {
+        for text in ["\"é😀\"", "\u{feff}\"é😀\""] {
+            cases.extend([name, "utf-16"].map(|name| (name, utf16(text, bytes), "é😀")));
+        }
+    }
+    // Mislabelled UTF-8.
+    cases.extend(["utf-16", "latin1", "koi8-r"].map(|name| (name, "\"é\"".into(), "é")));
+    for (name, body, expected) in cases {
+        for message in in_charset(name, &body) {
+            assert_eq!(Codecs::new().decode::<String>(&message).unwrap(), expected, "{name}");
+        }
+    }
+}
+
+#[test]
+fn damaged_text_is_an_error() {
+    for (name, body, cause) in [
+        ("utf-16", &b"\"\0\"\0\n"[..], "odd number of bytes"),
+        ("utf-16", b"\"\0\x3d\xd8\"\0", "unpaired surrogate"),
+        ("utf-16", b"\"\xe9\"", "not UTF-8"),
+        ("utf-8", b"\"\xe9\"", "not UTF-8"),
+        ("iso-8859-15", b"\"\xa4\"", "not UTF-8"),
+        ("iso-8859-1", b"\"\0\"\0", "UTF-16 that is not labelled"),
+    ] {
+        for message in in_charset(name, body) {
+            says(&Codecs::new().decode::<String>(&message).unwrap_err(), cause);
+        }
+    }
+}
+
+/// A codec that writes JSON's text as its function says.
+struct Text(fn(&str) -> Vec<u8>);
+
+impl Codec for Text {
+    fn content_type(&self) -> &str {
+        "text/x-own"
+    }
+
+    fn encode(&self, value: &Value) -> Result<Vec<u8>, BoxError> {
+        Ok(self.0(&value.to_string()))
+    }
+
+    fn decode(&self, body: &[u8]) -> Result<Value, BoxError> {
+        Ok(serde_json::from_slice(body)?)
+    }
+}
+
+#[test]
+fn a_codecs_body_keeps_a_charset_only_if_that_can_be_true() {
+    let label = |codec| {
+        let message = Codecs::new().with(codec).writing("text/x-own; charset=utf-16").encode(&1);
+        message.unwrap().properties().content_type.unwrap().to_string()
+    };
+    assert_eq!(label(Text(|text| text.into())), "text/x-own");
+    assert_eq!(label(Text(|text| utf16(text, u16::to_le_bytes))), "text/x-own; charset=utf-16");
+}
+
+async fn calls_and_replies_are_labelled_with_no_charset_but_their_own(broker: Broker) {
+    let echo = async |call: Request<String>, ()| {
+        call.reply(&format!("{} in {}", call.payload, call.properties().content_type.unwrap()))
+    };
+    let name = broker.name("calls");
+    let calls = Subscription::new(Queue::classic(&name), Router::new(()).plain_call(echo));
+    let _worker = start(&broker, calls).await;
+    let (connection, wide) = (broker.connect().await, "application/json; charset=utf-16; v=1");
+    let client = RpcClient::new(&connection, &name).await.unwrap();
+    let client = client.codecs(Codecs::new().writing(wide));
+    let (bare, narrow) = ("application/json; v=1", "application/json; charset=UTF-8");
+    let plain = |body: &[u8], label| Call::plain(Message::new(body).content_type(label));
+    for (call, of_call, of_reply) in [
+        (plain(&utf16("\"é\"", u16::to_le_bytes), wide), wide, bare),
+        (plain("\"é\"".as_bytes(), narrow), narrow, narrow),
+        (Call::plain("").body("é"), bare, bare),
+    ] {
+        let reply = client.call(call).await.unwrap();
+        assert_eq!(reply.text().unwrap(), format!("\"é in {of_call}\""));
+        assert_eq!(reply.properties().content_type.unwrap(), of_reply);
+    }
 }
 
 #[test]
