@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::codec::{UNLABELLED, media_type};
-use super::{CodecError, Codecs, Encoded, Format};
+use super::{CodecError, Codecs, Encoded, Format, finite};
 use crate::{BoxError, Message};
 
 /// What can be written as a body: any type that is `Serialize`, or an [`Encoded`].
@@ -45,7 +45,7 @@ impl<T: Serialize + ?Sized> sealed::Write for T {
     }
 
     fn to_value(value: &Self) -> Option<serde_json::Result<Value>> {
-        Some(serde_json::to_value(value))
+        Some(finite::to_value(value))
     }
 }
 

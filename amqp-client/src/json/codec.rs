@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Decodable, Encodable, charset};
+use super::{Decodable, Encodable, charset, finite};
 use crate::compression::{self, Compression};
 use crate::protocol::ByteStr;
 use crate::{BoxError, Message};
@@ -95,6 +95,9 @@ impl Codecs {
     }
 
     /// A message with `value` as its body, and its content type set.
+    ///
+    /// A NaN or an infinity in a serde type is refused, also for a [`Codec`]. One that was put in a
+    /// [`Value`] beforehand is already `null`, and is written so.
     pub fn encode(&self, value: &(impl Encodable + ?Sized)) -> Result<Message, CodecError> {
         self.compress(super::body::sealed::Write::write(value, self)?)
     }
@@ -135,8 +138,8 @@ impl Codecs {
     ) -> Result<Message, CodecError> {
         let content_type = self.written.as_deref().unwrap_or(JSON);
         let body = self.find(content_type).and_then(|codec| match codec {
-            Some(codec) => codec.encode(&serde_json::to_value(value)?),
-            None => Ok(serde_json::to_vec(value)?),
+            Some(codec) => codec.encode(&finite::to_value(value)?),
+            None => Ok(finite::to_vec(value)?),
         });
         let body = body.map_err(|cause| CodecError::new("write", Some(content_type), &cause))?;
         let label = charset::true_label(content_type, &body);

@@ -4,6 +4,7 @@ pub(crate) mod body;
 mod charset;
 mod codec;
 mod event;
+mod finite;
 mod format;
 mod publisher;
 #[cfg(feature = "worker")]

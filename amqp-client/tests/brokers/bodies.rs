@@ -1,5 +1,6 @@
 //! Formats of a type's own, compression, and the labels that other stacks use.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
@@ -8,6 +9,7 @@ use amqp_client::json::*;
 use amqp_client::rpc::{Call, RpcClient};
 use amqp_client::worker::*;
 use amqp_client::*;
+use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Value, json};
 
 use crate::support::broker::{Broker, put, take};
@@ -17,7 +19,8 @@ use crate::worker::{header, parked, start};
 crate::on_both_brokers!(
     calls_and_replies_have_a_format_and_are_compressed,
     a_bomb_is_parked_as_it_came,
-    calls_and_replies_are_labelled_with_no_charset_but_their_own
+    calls_and_replies_are_labelled_with_no_charset_but_their_own,
+    no_event_call_or_reply_is_sent_with_a_nan
 );
 
 const ALL: [Compression; 3] = [Compression::Gzip, Compression::Deflate, Compression::Zstd];
@@ -188,6 +191,92 @@ fn a_float_comes_back_to_its_last_bit() {
         Codecs::new().decode::<Vec<f64>>(&Codecs::new().encode(&floats).unwrap()).unwrap(),
         floats
     );
+}
+
+#[derive(serde::Serialize)]
+struct Reading {
+    note: Option<u128>,
+    celsius: f64,
+}
+
+impl Event for Reading {
+    const NAME: &str = "reading";
+    const VERSION: Version = Version::new(1, 0);
+}
+
+#[derive(serde::Serialize)]
+enum Shape {
+    Unit,
+    One(Option<f32>),
+    Pair(u8, f64),
+    Named {
+        all: Vec<(char, Reading)>,
+    },
+    Map(BTreeMap<u8, Shape>),
+    Flat {
+        #[serde(flatten)]
+        reading: Reading,
+    },
+    ByHand(ByHand),
+}
+
+struct ByHand(f64);
+
+impl Serialize for ByHand {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_key("key")?;
+        map.serialize_value(&self.0)?;
+        map.end()
+    }
+}
+
+fn through_value() -> Codecs {
+    Codecs::new().with(Text(|text| text.into())).writing("text/x-own")
+}
+
+#[test]
+fn a_number_that_json_cannot_hold_is_refused_with_its_path() {
+    let shapes = |number: f64| {
+        let reading = |celsius| Reading { note: None, celsius };
+        let all = vec![('a', Reading { note: Some(1), celsius: 0.0 }), ('b', reading(number))];
+        let map = [(1, Shape::Unit), (7, Shape::Pair(0, number))];
+        [
+            (Shape::One(Some(number as f32)), "One"),
+            (Shape::Named { all }, "Named.all[1][1].celsius"),
+            (Shape::Map(map.into()), "Map.7.Pair[1]"),
+            (Shape::Flat { reading: reading(number) }, "Flat.celsius"),
+            (Shape::ByHand(ByHand(number)), "ByHand.key"),
+        ]
+    };
+    for codecs in [Codecs::new(), through_value()] {
+        for number in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+            says(&codecs.encode(&number).unwrap_err(), &format!("the value is {number}"));
+            for (shape, path) in shapes(number) {
+                says(&codecs.encode(&shape).unwrap_err(), &format!("`{path}` is {number}"));
+            }
+        }
+        for (shape, _) in shapes(1.5) {
+            let read: Value = codecs.decode(&codecs.encode(&shape).unwrap()).unwrap();
+            assert_eq!(read, serde_json::to_value(shape).unwrap());
+        }
+    }
+}
+
+async fn no_event_call_or_reply_is_sent_with_a_nan(broker: Broker) {
+    const NAN: Reading = Reading { note: None, celsius: f64::NAN };
+    let (name, connection) = (broker.name("calls"), broker.connect().await);
+    let router = Router::new(()).plain_call(async |call: Request, ()| call.reply(&NAN));
+    let calls = Subscription::new(Queue::classic(&name), router);
+    let _worker = Worker::new(&connection).reveal_errors().subscribe(calls).start().await.unwrap();
+    let client = RpcClient::new(&connection, &name).await.unwrap();
+    says(&client.call(Call::plain("")).await.unwrap_err(), "`celsius` is NaN");
+    for codecs in [Codecs::new(), through_value()] {
+        let events = EventPublisher::new(broker.publisher().await, "", "a").codecs(codecs.clone());
+        says(&events.publish(&NAN).await.unwrap_err(), "`celsius` is NaN");
+        let client = client.clone().codecs(codecs);
+        says(&client.send(Call::plain("").body(&NAN)).await.unwrap_err(), "`celsius` is NaN");
+    }
 }
 
 #[test]
