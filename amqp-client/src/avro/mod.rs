@@ -22,6 +22,7 @@
 mod bounds;
 mod container;
 mod defaults;
+mod lenient;
 mod resolve;
 mod schemas;
 mod wire;
@@ -48,6 +49,11 @@ pub type Avro<T> = Encoded<T, Container>;
 ///
 /// A value is checked against its schema as it is written. It is read by Avro's rules for
 /// resolving the writer's schema to the reader's, so either may be the newer.
+///
+/// As in Java and Python, names need not be valid, `error` is a record, and a `logicalType` that is
+/// no string is ignored. Errors show a character that is not valid in a name by its code, as in
+/// `my_x2D_db`. Only the fields of the type's own schema need valid names: give one an alias to read
+/// a field such as `unit-price`.
 #[derive(Debug)]
 pub enum Container {}
 

@@ -8,6 +8,7 @@ use apache_avro::Schema;
 use apache_avro::schema::ResolvedSchema;
 use serde_json::Value;
 
+use super::lenient::{Role, normalize};
 use crate::BoxError;
 
 const MAX_BYTES: usize = 256 << 10;
@@ -25,18 +26,18 @@ pub(super) fn trimmed(schema: &str) -> &str {
 /// The schema of one of the program's types.
 pub(super) fn own(schema: &str) -> Result<Parsed, BoxError> {
     static CACHE: Cache = Cache::new(BTreeMap::new());
-    parse(&CACHE, trimmed(schema).as_bytes(), |_| ())
+    parse(&CACHE, trimmed(schema).as_bytes(), Role::Reader)
         .map_err(|cause| format!("the type's own schema is invalid: {cause}").into())
 }
 
 /// The schema that a message carries.
 pub(super) fn foreign(schema: &[u8]) -> Result<Parsed, BoxError> {
     static CACHE: Cache = Cache::new(BTreeMap::new());
-    parse(&CACHE, schema, remove_defaults)
+    parse(&CACHE, schema, Role::Writer)
         .map_err(|cause| format!("its schema is invalid: {cause}").into())
 }
 
-fn parse(cache: &Cache, text: &[u8], prepare: fn(&mut Value)) -> Result<Parsed, BoxError> {
+fn parse(cache: &Cache, text: &[u8], role: Role) -> Result<Parsed, BoxError> {
     let cache = || cache.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(parsed) = cache().get(text) {
         return Ok(parsed.clone());
@@ -45,7 +46,10 @@ fn parse(cache: &Cache, text: &[u8], prepare: fn(&mut Value)) -> Result<Parsed, 
         return Err(format!("it has {} bytes, and the limit is {MAX_BYTES}", text.len()).into());
     }
     let mut json = serde_json::from_slice(text)?;
-    prepare(&mut json);
+    if role == Role::Writer {
+        remove_defaults(&mut json);
+    }
+    normalize(&mut json, role);
     let parsed = catch_unwind(|| Schema::parse(&json));
     let parsed = Arc::new(parsed.map_err(|_| "apache-avro failed on it")??);
     let mut cache = cache();

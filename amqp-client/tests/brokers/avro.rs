@@ -57,6 +57,12 @@ records! {
         {"name": "more", "default": {"k": ["Paid"]}, "type": {"type": "map", "values": {"type": "array",
             "items": {"type": "enum", "name": "State", "symbols": ["Open", "Paid"]}}}}"#;
     Micros as "Typed" { at: i64 } r#"{"name": "at", "type": {"type": "long", "logicalType": "timestamp-micros"}}"#;
+    Captured as "Value" { price: i64, before: Option<Row>, extra: BTreeMap<String, String> } r#"
+        {"name": "price", "aliases": ["unit-price"], "type": {"type": "long", "logicalType": null}},
+        {"name": "before", "type": ["null",
+            {"type": "error", "name": "my-db.2024.Row", "fields": [{"name": "id", "type": "long"}]}]},
+        {"name": "extra", "type": {"type": "map", "values": "string"}, "default": {"name": "a-b"}}"#;
+    Row as "Row" { id: i64 } r#"{"name": "id", "type": "long"}"#;
     Chain as "Chain" { next: Option<Box<Chain>> } r#"{"name": "next", "type": ["null", "Chain"]}"#;
     Rich as "Rich" { state: State, change: Change, tags: BTreeMap<String, Vec<f64>>, at: i64, id: uuid::Uuid, raw: Raw } r#"
         {"name": "state", "type": {"type": "enum", "name": "State", "symbols": ["Open", "Paid"]}},
@@ -217,4 +223,38 @@ fastavro.writer(sys.stdout.buffer, reader.writer_schema, [rich], codec="{codec}"
         let theirs = Message::new(theirs).content_type("avro/binary");
         assert_eq!(read::<Rich>(theirs).unwrap(), Rich { state: State::Open, ..rich() });
     }
+}
+
+/// Two namespaces differ only in a hyphen, and types are referred to by short and by full names.
+const CAPTURED: &str = r#"{"type": "error", "name": "Value", "namespace": "my-db.2024", "fields": [
+    {"name": "first", "type": {"type": "record", "name": "Row", "fields": [{"name": "id", "type": "long"}]}},
+    {"name": "other", "type": {"type": "fixed", "name": "my_db.2024.Row", "size": 2}},
+    {"name": "all", "type": {"type": "array", "items": "Row"}},
+    {"name": "before", "type": ["null", "my-db.2024.Row"]},
+    {"name": "unit-price", "type": {"type": "long", "logicalType": null}}]}"#;
+
+fn captured() -> Captured {
+    Captured {
+        price: 5,
+        before: Some(Row { id: 3 }),
+        extra: [("name".into(), "a-b".into())].into(),
+    }
+}
+
+#[test]
+fn a_schema_is_read_as_leniently_as_in_java_and_python() {
+    let theirs = file(CAPTURED, b"\x02ab\x02\x04\0\x02\x06\x0a");
+    assert_eq!(read::<Captured>(theirs).unwrap(), captured());
+    assert_eq!(read::<Captured>(write(captured()).unwrap()).unwrap(), captured());
+}
+
+#[test]
+#[ignore = "needs fastavro: run `cargo xtask test`"]
+fn we_read_fastavros_file_with_a_lenient_schema() {
+    let script = r#"
+import sys, json, fastavro
+value = {"first": dict(id=1), "other": b"ab", "all": [dict(id=2)], "before": dict(id=3), "unit-price": 5}
+fastavro.writer(sys.stdout.buffer, json.load(sys.stdin), [value])
+"#;
+    assert_eq!(read::<Captured>(python(script, CAPTURED.as_bytes())).unwrap(), captured());
 }
