@@ -4,7 +4,9 @@ mod commands;
 
 use std::process::ExitCode;
 
-use commands::{broker, compat, delegated, simulate, spec, test};
+use anyhow::{Result, ensure};
+use commands::{broker, compat, delegated, options, simulate, spec, test};
+use xtask::rabbitmq::{Profile, Series};
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
@@ -26,14 +28,17 @@ usage: cargo xtask COMMAND
 
 The commands that launch RabbitMQ take --broker 4.3, 4.0 or 3.10 to pick its version, and exit with
 3 if that cannot be installed. Without it they launch the installation that XTASK_RABBITMQ names,
-or else the system's.";
+or else the system's.
+
+`broker` and `test` take --profile hosted: a node with quorum queues by default, the management API
+and a user with few rights. It needs RabbitMQ 4.0 or later.";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> =
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     let mut words: Vec<&str> = arguments.iter().map(String::as_str).collect();
-    let series = match broker::take_option(&mut words) {
-        Ok(series) => series,
+    let (series, profile) = match shared_options(&mut words) {
+        Ok(options) => options,
         Err(error) => return commands::fail(&error, 2),
     };
     let result = match (&words[..], series) {
@@ -43,9 +48,9 @@ fn main() -> ExitCode {
         }
         (["regen", rest @ ..], None) => spec::regen(rest),
         (["spec-diff", a, b], None) => return spec::diff(a, b),
-        (["broker"], _) => broker::run(series),
-        (["test"], _) => test::run(None, series),
-        (["test", filter], _) => test::run(Some(filter), series),
+        (["broker"], _) => broker::run(series, profile),
+        (["test"], _) => test::run(None, series, profile),
+        (["test", filter], _) => test::run(Some(filter), series, profile),
         (["simulate", rest @ ..], None) => simulate::run(rest),
         (["compat"], _) => compat::run(None, series),
         (["compat", part], _) => compat::run(Some(part), series),
@@ -65,4 +70,12 @@ fn main() -> ExitCode {
         Err(error) if error.is::<spec::Usage>() => commands::fail(&error, 2),
         Err(error) => commands::fail(&error, 1),
     }
+}
+
+fn shared_options(words: &mut Vec<&str>) -> Result<(Option<Series>, Profile)> {
+    let series = options::take(words, "--broker", "4.3, 4.0 or 3.10")?;
+    let profile = options::take(words, "--profile", "default or hosted")?;
+    let takes_profile = matches!(words[..], ["broker" | "test", ..]);
+    ensure!(profile.is_none() || takes_profile, "only `broker` and `test` take --profile");
+    Ok((series, profile.unwrap_or(Profile::Default)))
 }

@@ -3,22 +3,51 @@
 use std::fmt;
 use std::sync::mpsc;
 
-use anyhow::{Context, Result, ensure};
-use xtask::rabbitmq::{Installation, Node, Series};
+use anyhow::{Context, Result};
+use xtask::rabbitmq::{Hosted, Installation, Node, Profile, Series};
 
-pub fn run(series: Option<Series>) -> Result<()> {
-    let node = start(&installation(series)?)?;
+pub fn run(series: Option<Series>, profile: Profile) -> Result<()> {
+    let installation = installation_for(series, profile)?;
+    if profile == Profile::Default {
+        let node = start(&installation)?;
+        return serve(&node.url());
+    }
+    let hosted = start_hosted(&installation)?;
+    for user in ["operator", "auditor"] {
+        eprintln!("management API as {user}: {}", hosted.management_url(user));
+    }
+    serve(&hosted.url())
+}
+
+fn serve(url: &str) -> Result<()> {
     let (interrupt, interrupted) = mpsc::channel();
     ctrlc::set_handler(move || interrupt.send(()).unwrap_or_default())?;
-    println!("{}", node.url());
+    println!("{url}");
     eprintln!("Ctrl-C stops it and removes its data");
     Ok(interrupted.recv()?)
 }
 
 pub fn start(installation: &Installation) -> Result<Node> {
-    let series = installation.series().map(|series| format!(" {series}"));
-    eprintln!("starting a private RabbitMQ{}", series.unwrap_or_default());
+    announce(installation, "");
     Node::builder().installation(installation).start()
+}
+
+pub fn start_hosted(installation: &Installation) -> Result<Hosted> {
+    announce(installation, " with the hosted profile");
+    Hosted::start(installation)
+}
+
+fn announce(installation: &Installation, how: &str) {
+    let series = installation.series().map(|series| format!(" {series}"));
+    eprintln!("starting a private RabbitMQ{}{how}", series.unwrap_or_default());
+}
+
+/// Refuses a broker that is too old for the profile, if possible before it is installed.
+pub fn installation_for(series: Option<Series>, profile: Profile) -> Result<Installation> {
+    series.map_or(Ok(()), |series| profile.check(series))?;
+    let installation = installation(series)?;
+    installation.series().map_or(Ok(()), |series| profile.check(series))?;
+    Ok(installation)
 }
 
 pub fn installation(series: Option<Series>) -> Result<Installation> {
@@ -34,39 +63,5 @@ pub struct Unavailable(Series);
 impl fmt::Display for Unavailable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "RabbitMQ {} is not available", self.0)
-    }
-}
-
-/// Removes `--broker VERSION` or `--broker=VERSION` from the arguments.
-pub fn take_option(arguments: &mut Vec<&str>) -> Result<Option<Series>> {
-    let mut series = None;
-    while let Some(at) =
-        arguments.iter().position(|word| word.split('=').next() == Some("--broker"))
-    {
-        ensure!(series.is_none(), "--broker can be given only once");
-        let version = match arguments.remove(at).split_once('=') {
-            Some((_, version)) => version,
-            None if at < arguments.len() => arguments.remove(at),
-            None => "",
-        };
-        series = Some(version.parse().context("--broker takes 4.3, 4.0 or 3.10")?);
-    }
-    Ok(series)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_option_is_taken_from_anywhere_and_leaves_the_rest() {
-        for line in ["--broker 4.0 --seed 7", "--seed 7 --broker=4.0"] {
-            let mut words = line.split(' ').collect();
-            assert_eq!(take_option(&mut words).unwrap(), Some(Series::new(4, 0)));
-            assert_eq!(words, ["--seed", "7"]);
-        }
-        for line in ["--broker", "--broker --seed", "--broker 4.3 --broker 4.0"] {
-            assert!(take_option(&mut line.split(' ').collect()).is_err(), "{line}");
-        }
     }
 }
