@@ -37,10 +37,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         let _ = Codecs::new().decode::<Node>(&Message::new(input).content_encoding(charset));
     }
     let mut parts = input.splitn(2, |byte| *byte == 0);
-    let [schema, datum] = [(); 2].map(|()| counted(parts.next().unwrap_or_default()));
+    let [schema, datum] = [(); 2].map(|()| parts.next().unwrap_or_default());
+    let (text, framed) = (String::from_utf8(schema.into()).ok(), [&[0; 5], datum].concat());
+    let [schema, datum] = [schema, datum].map(counted);
     let file =
         [b"Obj\x01\x02\x16avro.schema", &schema[..], &[0; 17], &[2], &datum, &[0; 16]].concat();
-    for body in [input, &file] {
-        let _ = Codecs::new().decode::<Avro<Node>>(&Message::new(body));
+    let codecs = Codecs::new().avro_schemas(move |_| Ok(text.clone()));
+    for body in [input, &file, &framed] {
+        let _ = codecs.decode::<Avro<Node>>(&Message::new(body));
     }
 });

@@ -1,4 +1,4 @@
-//! Bodies in Avro, which carry their schema. Needs the `avro` feature.
+//! Bodies in Avro, which carry their schema or [an id for it](SchemaId). Needs the `avro` feature.
 //!
 //! ```
 //! use amqp_client::avro::{Avro, Schema};
@@ -23,6 +23,7 @@ mod bounds;
 mod container;
 mod defaults;
 mod lenient;
+mod lookup;
 mod resolve;
 mod schemas;
 mod wire;
@@ -33,7 +34,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::BoxError;
-use crate::json::{Encoded, Format};
+use crate::json::body::sealed::Context;
+use crate::json::{Codecs, Encoded, Format};
+pub(crate) use lookup::Lookup;
+pub use lookup::SchemaId;
 
 /// A serde type that has an Avro schema. Each struct must have the name of its record, if need be by
 /// `#[serde(rename)]`.
@@ -45,7 +49,8 @@ pub trait Schema {
 /// A value that travels as Avro.
 pub type Avro<T> = Encoded<T, Container>;
 
-/// The format of [`Avro`]: an object container file that holds one value.
+/// The format of [`Avro`]: an object container file that holds one value. With
+/// [`Codecs::avro_schemas`], a value behind a schema's id is read too.
 ///
 /// A value is checked against its schema as it is written. It is read by Avro's rules for
 /// resolving the writer's schema to the reader's, so either may be the newer.
@@ -75,19 +80,41 @@ impl<T: Schema + Serialize + DeserializeOwned> Format<T> for Container {
     }
 
     fn decode(body: &[u8]) -> Result<T, BoxError> {
-        let ((carried, datum), reader) = (container::read(body)?, schemas::own(T::SCHEMA)?);
+        Self::__decode_in(body, Context(&Codecs::new()))
+    }
+
+    fn __decode_in(body: &[u8], Context(codecs): Context<'_>) -> Result<T, BoxError> {
+        let reader = schemas::own(T::SCHEMA)?;
+        if let Some((id, datum)) = lookup::split(body)? {
+            let writer = lookup::writer_schema(id, codecs)?;
+            // Confluent writes a value that is only bytes without its length.
+            if matches!((id, &*writer), (SchemaId::Confluent(_), apache_avro::Schema::Bytes)) {
+                let mut counted = Vec::new();
+                wire::push_bytes(&mut counted, datum);
+                return read_resolved(&writer, &reader, &counted);
+            }
+            return read_resolved(&writer, &reader, datum);
+        }
+        let (carried, datum) = container::read(body)?;
         if carried == schemas::trimmed(T::SCHEMA).as_bytes() {
             return read(&reader, &datum);
         }
-        let writer = schemas::foreign(carried)?;
-        bounds::check(&writer, &datum)?;
-        read(&reader, &resolve::resolve(&datum, &writer, &reader)?)
+        read_resolved(&*schemas::foreign(carried)?, &reader, &datum)
     }
 
     /// Its first bytes tell, and stacks disagree on its media type.
     fn reads(_: &str) -> bool {
         true
     }
+}
+
+fn read_resolved<T: DeserializeOwned>(
+    writer: &apache_avro::Schema,
+    reader: &apache_avro::Schema,
+    datum: &[u8],
+) -> Result<T, BoxError> {
+    bounds::check(writer, datum)?;
+    read(reader, &resolve::resolve(datum, writer, reader)?)
 }
 
 fn read<T: DeserializeOwned>(schema: &apache_avro::Schema, datum: &[u8]) -> Result<T, BoxError> {

@@ -12,9 +12,9 @@ use super::lenient::{Role, normalize};
 use crate::BoxError;
 
 const MAX_BYTES: usize = 256 << 10;
-const MAX_CACHED: usize = 256;
+pub(super) const MAX_CACHED: usize = 256;
 
-type Parsed = Arc<Schema>;
+pub(super) type Parsed = Arc<Schema>;
 
 type Cache = Mutex<BTreeMap<Vec<u8>, Parsed>>;
 
@@ -30,7 +30,7 @@ pub(super) fn own(schema: &str) -> Result<Parsed, BoxError> {
         .map_err(|cause| format!("the type's own schema is invalid: {cause}").into())
 }
 
-/// The schema that a message carries.
+/// The schema that a message carries or names.
 pub(super) fn foreign(schema: &[u8]) -> Result<Parsed, BoxError> {
     static CACHE: Cache = Cache::new(BTreeMap::new());
     parse(&CACHE, schema, Role::Writer)

@@ -21,6 +21,9 @@ impl<T: sealed::Read> Decodable for T {}
 pub(crate) mod sealed {
     use super::{BoxError, CodecError, Codecs, Message, Value};
 
+    #[derive(Debug)]
+    pub struct Context<'a>(pub &'a Codecs);
+
     pub trait Write {
         /// It does not compress.
         fn write(value: &Self, codecs: &Codecs) -> Result<Message, CodecError>;
@@ -77,7 +80,7 @@ impl<T, F: Format<T>> sealed::Read for Encoded<T, F> {
         body: &[u8],
         content_type: Option<&str>,
         _: &[u8],
-        _: &Codecs,
+        codecs: &Codecs,
     ) -> Result<Self, BoxError> {
         // Protobuf, for one, can make a value of almost any bytes.
         let is_other = |name: &str| {
@@ -87,6 +90,6 @@ impl<T, F: Format<T>> sealed::Read for Encoded<T, F> {
         if content_type.is_some_and(is_other) {
             return Err(format!("{} was expected", F::CONTENT_TYPE).into());
         }
-        F::decode(body).map(Self::new)
+        F::__decode_in(body, sealed::Context(codecs)).map(Self::new)
     }
 }

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -55,11 +56,17 @@ pub struct Codecs {
     written: Option<String>,
     compression: Option<Compression>,
     max_decompressed: Option<usize>,
+    #[cfg(feature = "avro")]
+    pub(crate) avro_schemas: Option<Arc<crate::avro::Lookup>>,
 }
 
-/// Why a body could not be written or read.
+/// Why a body could not be written or read. It has a `source` only if the body is not to blame, as
+/// when the lookup of its schema failed.
 #[derive(Clone, Debug)]
-pub struct CodecError(String);
+pub struct CodecError {
+    text: String,
+    source: Option<Arc<AssertUnwindSafe<BoxError>>>,
+}
 
 impl Codecs {
     /// JSON alone.
@@ -202,14 +209,24 @@ impl CodecError {
     pub(super) fn new(verb: &str, content_type: Option<&str>, cause: &BoxError) -> Self {
         let label = content_type.map(|name| format!(" as {name:?}")).unwrap_or_default();
         // The cause can quote the body.
-        Self(format!("cannot {verb} the body{label}: {}", ByteStr::from(cause.to_string())))
+        let text = format!("cannot {verb} the body{label}: {}", ByteStr::from(cause.to_string()));
+        Self { text, source: cause.downcast_ref::<Self>().and_then(|it| it.source.clone()) }
+    }
+
+    #[cfg(feature = "avro")]
+    pub(crate) fn caused_by(text: String, source: BoxError) -> Self {
+        Self { text, source: Some(Arc::new(AssertUnwindSafe(source))) }
     }
 }
 
 impl fmt::Display for CodecError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.text)
     }
 }
 
-impl std::error::Error for CodecError {}
+impl std::error::Error for CodecError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&*self.source.as_ref()?.0)
+    }
+}

@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
+use super::body::sealed::Context;
 use super::{Event, Version};
 use crate::BoxError;
 
@@ -41,6 +42,12 @@ pub trait Format<T> {
 
     /// Reads a body, which has been decompressed.
     fn decode(body: &[u8]) -> Result<T, BoxError>;
+
+    /// For this crate's own formats, which have settings. No other can name the context.
+    #[doc(hidden)]
+    fn __decode_in(body: &[u8], _: Context<'_>) -> Result<T, BoxError> {
+        Self::decode(body)
+    }
 
     /// Whether it reads a body with this media type, which is in lower case and has no parameters.
     /// One that has none, or `application/octet-stream`, is always read.

@@ -1,6 +1,9 @@
 use std::collections::BTreeMap;
+use std::error::Error as _;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use amqp_client::avro::{Avro, Schema};
+use amqp_client::avro::{Avro, Schema, SchemaId};
 use amqp_client::json::*;
 use amqp_client::worker::*;
 use amqp_client::*;
@@ -9,11 +12,14 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::unbounded_channel;
 
 use crate::bodies::python;
-use crate::support::broker::Broker;
+use crate::support::broker::{Broker, put, take};
 use crate::support::says;
-use crate::worker::{Seen, next_of, start};
+use crate::worker::{Seen, header, next_of, parked, start};
 
-crate::on_both_brokers!(an_old_and_a_new_handler_read_each_others_events);
+crate::on_both_brokers!(
+    an_old_and_a_new_handler_read_each_others_events,
+    a_worker_looks_schemas_up
+);
 
 macro_rules! records {
     ($($type:ident as $name:literal { $($field:ident: $of:ty),* } $fields:literal;)*) => {$(
@@ -90,6 +96,10 @@ enum Change {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 struct Raw(#[serde(with = "apache_avro::serde::bytes")] Vec<u8>);
+
+impl Schema for Raw {
+    const SCHEMA: &str = r#""bytes""#;
+}
 
 fn rich() -> Rich {
     let (tags, id) = ([("é".into(), vec![1.5])].into(), uuid::Uuid::from_u128(7));
@@ -195,6 +205,8 @@ fn a_few_bytes_cannot_ask_for_any_depth_or_size() {
         (r#""boolean""#, &[], "ends too early"),
     ] {
         says(&read::<Chain>(file(schema, datum)).unwrap_err(), cause);
+        let codecs = Codecs::new().avro_schemas(move |_| Ok(Some(schema.into())));
+        says(&codecs.decode::<Avro<Chain>>(&confluent(1, datum)).unwrap_err(), cause);
     }
 }
 
@@ -257,4 +269,96 @@ value = {"first": dict(id=1), "other": b"ab", "all": [dict(id=2)], "before": dic
 fastavro.writer(sys.stdout.buffer, json.load(sys.stdin), [value])
 "#;
     assert_eq!(read::<Captured>(python(script, CAPTURED.as_bytes())).unwrap(), captured());
+}
+
+fn confluent(id: u32, datum: &[u8]) -> Message {
+    Message::new([&[0], &id.to_be_bytes()[..], datum].concat())
+}
+
+/// An `Old`, and the `New` that it is read as.
+const OLD: &[u8] = b"\x0e\x02a\x01";
+
+fn new() -> New {
+    New { note: None, customer: "a".into(), id: 7 }
+}
+
+fn registry(id: SchemaId) -> Result<Option<String>, BoxError> {
+    match id {
+        SchemaId::Confluent(258) | SchemaId::Fingerprint(0x0807_0605_0403_0201) => {
+            Ok(Some(Old::SCHEMA.into()))
+        }
+        SchemaId::Confluent(2) => Ok(Some(r#""bytes""#.into())),
+        SchemaId::Confluent(3) => {
+            Ok(Some(format!(r#"{{"type": "long", "doc": "{}"}}"#, "a".repeat(256 << 10))))
+        }
+        SchemaId::Confluent(503) => Err("the registry is down".into()),
+        _ => Ok(None),
+    }
+}
+
+#[test]
+fn a_value_behind_an_id_is_read_with_the_schema_from_the_lookup() {
+    let codecs = Codecs::new().avro_schemas(registry);
+    let single = Message::new([b"\xc3\x01\x01\x02\x03\x04\x05\x06\x07\x08", OLD].concat());
+    for (message, framing) in [
+        (confluent(258, OLD), "Confluent's framing, with schema id 258"),
+        (single, "single-object encoding, with fingerprint 0x0807060504030201"),
+    ] {
+        assert_eq!(*codecs.decode::<Avro<New>>(&message).unwrap(), new());
+        let body = message.body();
+        assert!((0..body.len()).all(|at| codecs.decode::<Avro<New>>(&body[..at].into()).is_err()));
+        let error = read::<New>(message).unwrap_err();
+        says(&error, framing);
+        says(&error, "Codecs::avro_schemas");
+    }
+    assert_eq!(*codecs.decode::<Avro<New>>(&write(new()).unwrap()).unwrap(), new());
+    assert_eq!(*codecs.decode::<Avro<Raw>>(&confluent(2, b"ab")).unwrap(), Raw(b"ab".into()));
+}
+
+#[test]
+fn a_lookup_that_fails_is_told_from_a_bad_message() {
+    let codecs = Codecs::new().avro_schemas(registry);
+    for (message, cause, source) in [
+        (confluent(503, OLD), "the lookup failed", Some("the registry is down")),
+        (confluent(404, OLD), "the lookup does not know", None),
+        (confluent(3, OLD), "the limit is 262144", None),
+        (confluent(258, &[OLD, b"!"].concat()), "bytes follow its value", None),
+    ] {
+        let error = codecs.decode::<Avro<New>>(&message).unwrap_err();
+        says(&error, cause);
+        assert_eq!(error.source().map(ToString::to_string).as_deref(), source);
+    }
+}
+
+#[test]
+fn schemas_are_remembered_up_to_a_limit_and_failures_are_not() {
+    let asked = Arc::new(AtomicUsize::new(0));
+    let counter = asked.clone();
+    let codecs = Codecs::new().avro_schemas(move |_| match counter.fetch_add(1, Relaxed) {
+        0 => Err("the registry is down".into()),
+        _ => Ok(Some(Old::SCHEMA.into())),
+    });
+    let is_read = |id| codecs.clone().decode::<Avro<New>>(&confluent(id, OLD)).is_ok();
+    assert_eq!([0, 0, 0].map(is_read), [false, true, true]);
+    assert_eq!(asked.load(Relaxed), 2);
+    assert!((1..=256).chain([0]).all(is_read));
+    assert_eq!(asked.load(Relaxed), 2 + 257);
+}
+
+async fn a_worker_looks_schemas_up(broker: Broker) {
+    async fn show(order: Request<Avro<New>>, seen: Seen) -> Result<(), BoxError> {
+        Ok(seen.send(order.payload.customer.clone())?)
+    }
+    let (name, publisher) = (broker.name("q"), broker.publisher().await);
+    let (connection, (sender, mut seen)) = (broker.connect().await, unbounded_channel());
+    let orders = Subscription::new(Queue::classic(&name), Router::new(sender).fallback(show));
+    let worker = Worker::new(&connection).codecs(Codecs::new().avro_schemas(registry));
+    let _worker = worker.subscribe(orders).start().await.unwrap();
+    for id in [258, 503] {
+        put(&publisher, "", &name, confluent(id, OLD)).await;
+    }
+    assert_eq!(next_of(&mut seen).await, "a");
+    let found = take(&publisher, &parked(&name), 1).await.remove(0);
+    assert_eq!(header(&found, "x-worker-reason"), "undecodable");
+    says(&header(&found, "x-worker-error"), "the lookup failed: the registry is down");
 }
