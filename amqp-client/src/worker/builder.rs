@@ -117,6 +117,8 @@ impl Worker {
                 .await?;
         }
 
+        let counts_crashes = subscriptions.iter().any(Subscription::counts_crashes);
+        let has_calls = subscriptions.iter().any(|it| it.plan.has_calls());
         let publishes = subscriptions.is_empty() || subscriptions.iter().any(|it| it.publishes());
         let publishers = Arc::new(Publishers::open(&connection).await?);
         let worker = RunningWorker::new(Common {
@@ -133,6 +135,8 @@ impl Worker {
             end: Default::default(),
         });
         let starting = async {
+            // First, since an alarm blocks the connection once the check has published.
+            publishers.reserve(counts_crashes, has_calls).await?;
             if publishes {
                 publishers.check_permission().await?;
             }

@@ -17,8 +17,8 @@ async fn a_confirmed_replay_is_acked_while_the_call_reads_on() {
         peer.send(1, queue::DeclareOk { message_count: 3, ..Default::default() }).await;
         peer.expect("basic.get").await;
         peer.write(&fetched(1)).await;
-        assert_eq!(names(&peer.heard().await), ["basic.publish", "basic.get"]);
-        peer.write(&[frame(1, ack(1, false)), fetched(2)].concat()).await;
+        peer.serve_until("basic.get").await;
+        peer.write(&[frame(2, ack(1, false)), fetched(2)].concat()).await;
         peer.heard().await
     };
     tokio::select! {

@@ -12,7 +12,7 @@ mod queues;
 mod visit;
 
 pub(super) use channels::SharedChannel;
-pub(super) use crashes::{CrashLog, Record, Suspicion};
+pub(super) use crashes::{Arrival, CrashLog, Record, Suspicion};
 pub use envelope::ParkReason;
 pub(super) use layout::{Access, Destination, Layout};
 pub use parked::{ParkedMessage, ParkingQueue};

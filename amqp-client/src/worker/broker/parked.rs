@@ -16,6 +16,19 @@ use crate::{Connection, ErrorKind, Message, ReplyCode};
 /// Each call looks at the messages that were there when it began, oldest first, and hides them from
 /// other readers until it ends. If it fails or is dropped, what it has not finished with stays parked.
 ///
+/// It holds every message that stays until it ends, so it fails if it outlasts the broker's consumer
+/// timeout. A filter is slow on a large classic queue: taking a third of 20,000 takes about 30 s.
+///
+/// What stays keeps its order in a classic queue, and from RabbitMQ 4.3 on in a quorum queue too, unless:
+///
+/// - a call is dropped or cut off, two run at once, or the queue has delayed retries;
+/// - a call ends early, and cannot read on within five seconds through those looked at before;
+/// - a message has ten failed deliveries. It is then published anew, at the back.
+///
+/// A message whose headers are over the connection's `frame_max` cannot be sent again. It stays
+/// parked, and a replay goes on with the others and then fails. Before RabbitMQ 4.3, so does every call
+/// once it has been looked at ten times in a quorum queue. Only a discard removes it.
+///
 /// A worker declares its parking queue with no delivery limit. If yours has one, lift it. A call renews
 /// a message after ten failed deliveries, but cannot if it is cut off before the broker has the copy.
 ///
@@ -148,7 +161,7 @@ impl ParkingQueue {
             }
             opened => opened?,
         };
-        let mut visit = Visit::open(&self.connection, reader, &self.queue, &name).await?;
+        let mut visit = Visit::new(&self.connection, reader, &self.queue, &name);
         let outcome = self.go_through(&mut visit, judge).await;
         let outcome = outcome.and(visit.await_replays(0).await);
         // After any other failure the broker may not answer.

@@ -72,13 +72,17 @@ impl Publishers {
 
     /// Opens the channels that a subscription will need, so that a shortage shows at its start.
     pub async fn reserve(&self, counts_crashes: bool, has_calls: bool) -> Result<()> {
-        if counts_crashes {
-            self.tokens.channel.reserve().await?;
-        }
-        if has_calls {
-            self.replies().await?;
-        }
-        Ok(())
+        let opening = async {
+            if counts_crashes {
+                self.tokens.channel.reserve().await?;
+            }
+            if has_calls {
+                self.replies().await?;
+            }
+            Ok(())
+        };
+        // During an alarm nothing can be opened, and the subscription starts all the same.
+        unless(self.blocked(), opening).await.unwrap_or(Ok(()))
     }
 
     async fn replies(&self) -> Result<&Publisher> {

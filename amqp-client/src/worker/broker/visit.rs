@@ -17,8 +17,9 @@ pub(super) const MAX_UNCONFIRMED: usize = 100;
 pub(super) struct Visit<'a> {
     reader: QueueReader,
     unread: u64,
-    channel: Publisher,
-    counts_releases: bool,
+    connection: &'a Connection,
+    /// It opens for the first copy.
+    publisher: Option<Publisher>,
     /// How many were replayed or discarded.
     removed: u64,
     work_queue: &'a str,
@@ -31,24 +32,24 @@ pub(super) struct Visit<'a> {
 }
 
 impl<'a> Visit<'a> {
-    pub async fn open(
-        connection: &Connection,
+    pub fn new(
+        connection: &'a Connection,
         reader: QueueReader,
         work_queue: &'a str,
         parking_queue: &'a str,
-    ) -> crate::Result<Self> {
-        Ok(Self {
+    ) -> Self {
+        Self {
             unread: reader.waiting(),
             reader,
-            channel: connection.publisher().await?,
-            counts_releases: QueueFacts::on(connection).counts_releases(),
+            connection,
+            publisher: None,
             removed: 0,
             work_queue,
             parking_queue,
             replays: VecDeque::new(),
             renewed: HashMap::new(),
             too_large: None,
-        })
+        }
     }
 
     /// The next of those that were there at the start. A priority can bring this call's own copies
@@ -94,7 +95,12 @@ impl<'a> Visit<'a> {
                 *self.renewed.entry(fingerprint(&as_delivered, 0)).or_default() += 1;
                 ack(held)
             }
-            Err(error) if envelope::is_too_large(&error) && !self.counts_releases => Ok(()),
+            Err(error)
+                if envelope::is_too_large(&error)
+                    && !QueueFacts::on(self.connection).counts_releases() =>
+            {
+                Ok(())
+            }
             Err(error) => self.keep_unsent(error),
         }
     }
@@ -156,13 +162,17 @@ impl<'a> Visit<'a> {
 
     /// Returns the copy that it sent: a bare one, if our headers do not fit in a frame.
     async fn publish(
-        &self,
+        &mut self,
         queue: &str,
         copy: Message,
         stored: &Message,
     ) -> crate::Result<(Receipt, Message)> {
+        let publisher = match &self.publisher {
+            Some(publisher) => publisher,
+            None => self.publisher.insert(self.connection.publisher().await?),
+        };
         let send =
-            async |copy: Message| Ok((self.channel.publish("", queue, copy.clone()).await?, copy));
+            async |copy: Message| Ok((publisher.publish("", queue, copy.clone()).await?, copy));
         match send(copy).await {
             Err(error) if envelope::is_too_large(&error) => send(envelope::bare_copy(stored)).await,
             sent => sent,
@@ -170,7 +180,7 @@ impl<'a> Visit<'a> {
     }
 
     async fn publish_confirmed(
-        &self,
+        &mut self,
         queue: &str,
         copy: Message,
         stored: &Message,

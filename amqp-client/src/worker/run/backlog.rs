@@ -25,10 +25,6 @@ impl Backlog {
         self.len
     }
 
-    pub fn last_sequence(&self) -> u64 {
-        self.last_sequence
-    }
-
     #[inline]
     pub fn has_ready(&self) -> bool {
         !self.ready.is_empty() || (!self.awaits_key && !self.unsorted.is_empty())

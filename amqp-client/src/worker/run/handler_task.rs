@@ -217,8 +217,8 @@ impl HandlerTask {
             .as_ref()
             .filter(|_| job.history.was_delivered && !job.is_stale());
         if let Some(log) = log {
-            let arrivals = [job.sequence, subscription.state().backlog.last_sequence()];
-            self.record = log.look_up(&job.message, job.history.attempt, arrivals).await;
+            self.record =
+                log.look_up(&job.message, job.history.attempt, job.arrival.as_ref()).await;
         }
         let isolation = &subscription.common.isolation;
         self.turn = Some(match self.record.as_ref().map(Record::suspicion) {

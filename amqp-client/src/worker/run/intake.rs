@@ -106,11 +106,13 @@ impl ActiveSubscription {
         let history = self.envelope().open(&mut message, was_delivered);
         self.dispatcher.restore_origin(&mut message);
         let (custody, key, decoded, patience) = (Custody::Worker(acker), None, None, None);
+        let log = self.crash_log.as_ref().filter(|_| history.was_delivered);
         let lacks_key = self.ordering.is_set();
         let mut job = Box::new(Job {
             message,
             custody,
             history,
+            arrival: log.and_then(|log| log.note_arrival()),
             sequence: 0,
             lacks_key,
             key,
@@ -124,7 +126,7 @@ impl ActiveSubscription {
                 self.dispatcher.responder_of(&job.message).and_then(|it| it.patience(&job.message));
             job.patience = patience.map(|patience| Box::new((patience, now)));
         }
-        if lacks_key && !(job.history.was_delivered && self.crash_log.is_some()) {
+        if lacks_key && log.is_none() {
             self.find_key(&mut job);
         }
         if is_worn {

@@ -2,6 +2,7 @@
 
 use tokio::time::Instant;
 
+use crate::worker::broker::Arrival;
 use crate::worker::broker::envelope::History;
 use crate::worker::ordering::OrderKey;
 use crate::worker::request::Decoded;
@@ -13,6 +14,8 @@ pub(super) struct Job {
     pub message: Message,
     pub custody: Custody,
     pub history: History,
+    /// For the crash log, if it is redelivered.
+    pub arrival: Option<Arrival>,
     /// Its place in the order of arrival.
     pub sequence: u64,
     pub key: Option<OrderKey>,
@@ -70,6 +73,13 @@ impl Job {
     /// The same job, without the means to settle it.
     pub fn for_handler(&self) -> Self {
         let (message, custody) = (self.message.clone(), Custody::Handler);
-        Self { message, custody, decoded: None, patience: None, ..*self }
+        Self {
+            message,
+            custody,
+            arrival: self.arrival.clone(),
+            decoded: None,
+            patience: None,
+            ..*self
+        }
     }
 }

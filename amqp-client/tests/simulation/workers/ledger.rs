@@ -113,9 +113,10 @@ impl Ledger {
         let books = &mut *self.books();
         books.crashes += 1;
         // A crash between a renewal and its ack makes two of it.
+        let may_renew = scenario.queue_type != QueueType::Classic && !scenario.is_ordered;
         let can_count = books.disturbed.is_none()
             && !books.has_failing_batches(scenario)
-            && (scenario.queue_type != QueueType::Quorum || books.crashes < 10);
+            && (!may_renew || books.crashes < 10);
         let Entry { runs, was_parked, .. } = books.entries[id];
         self.world.check(
             runs <= 5 || was_parked || !can_count,

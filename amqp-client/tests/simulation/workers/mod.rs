@@ -9,14 +9,14 @@ mod scenario;
 use std::sync::Arc;
 use std::time::Duration;
 
-use amqp_client::worker::{ParkingQueue, StallKind};
+use amqp_client::worker::{ParkingQueue, Router, StallKind, Worker};
 use amqp_client::*;
 use tokio::time::{Instant, sleep};
 
 use crate::world::{SECOND, World};
 use ledger::Ledger;
 use process::{Order, Process};
-use scenario::{QUEUE, STALL_AFTER, Scenario};
+use scenario::{QUEUE, QueueType, STALL_AFTER, Scenario};
 
 /// Long enough for every retry, crash and restart that a seed can need.
 const TIME_TO_FINISH: u32 = 900;
@@ -51,6 +51,7 @@ pub async fn play(world: World) {
         scenario,
         processes: Default::default(),
     });
+    fleet.set_up_broker();
     let channel = fleet.publisher().await;
     channel.declare_queue(fleet.scenario.queue()).await.unwrap();
     channel.bind_queue(QUEUE, "amq.topic", "#").await.unwrap();
@@ -72,11 +73,26 @@ pub async fn play(world: World) {
         format_args!("{:?}", fleet.world.broker.queue(QUEUE)),
     );
     watching.abort();
+    fleet.world.broker.limit_channels(u32::MAX);
     let parking = ParkingQueue::new(&fleet.world.broker.connect().await.unwrap(), QUEUE);
     fleet.ledger.check_the_end(&fleet.scenario, &parking.list(usize::MAX, |_| true).await.unwrap());
 }
 
 impl Fleet {
+    fn set_up_broker(&self) {
+        let Self { world, scenario, .. } = self;
+        if scenario.queue_type == QueueType::CappedQuorum {
+            let limit = FieldTable::new().with("delivery-limit", 20);
+            world.broker.set_policy(|queue| queue == QUEUE, limit);
+        }
+        if scenario.has_channel_limit {
+            let worker = Worker::unconnected().subscribe(scenario.subscription(Router::new(())));
+            let each = worker.topology().unwrap().channels;
+            // The operator and the publisher have one each.
+            world.broker.limit_channels(each * scenario.processes as u32 + 2);
+        }
+    }
+
     async fn publisher(&self) -> Publisher {
         let connection =
             Connection::connect(self.world.broker.config().request_timeout(3600 * SECOND)).await;

@@ -17,6 +17,14 @@ pub enum QueueType {
     /// With the broker's delivery limit.
     Quorum,
     UnlimitedQuorum,
+    /// Declared as unlimited, under a policy that sets the usual limit.
+    CappedQuorum,
+}
+
+impl QueueType {
+    pub fn has_limit(self) -> bool {
+        matches!(self, Self::Quorum | Self::CappedQuorum)
+    }
 }
 
 #[derive(Debug)]
@@ -30,6 +38,8 @@ pub struct Scenario {
     pub is_batched: bool,
     pub has_breaker: bool,
     pub has_timeout: bool,
+    /// The user may have just the channels that its processes are documented to need.
+    pub has_channel_limit: bool,
     pub latency: Duration,
     kinds: Vec<Kind>,
 }
@@ -65,7 +75,7 @@ impl Scenario {
     pub fn draw(world: &World) -> Self {
         use {Guarantee::*, Kind::*, QueueType::*};
         let (queue_type, guarantee) = (
-            world.pick(&[Classic, Quorum, UnlimitedQuorum]),
+            world.pick(&[Classic, Quorum, UnlimitedQuorum, CappedQuorum]),
             world.pick(&[AtLeastOnce, AtLeastOnce, AtMostOnce, Manual]),
         );
         let (is_batched, has_breaker) =
@@ -82,10 +92,11 @@ impl Scenario {
             processes: world.pick(&[1, 2, 3, 6]),
             concurrency: world.pick(&[1, 4]),
             prefetch: world.pick(&[None, None, Some(4), Some(1)]).filter(|_| !is_batched),
-            is_ordered: queue_type != Quorum && world.one_in(2),
+            is_ordered: !queue_type.has_limit() && world.one_in(2),
             is_batched,
             has_breaker,
             has_timeout: world.one_in(2),
+            has_channel_limit: world.one_in(3),
             latency: Duration::from_millis(world.pick(&[0, 1, 20])),
             kinds: troubles.filter(|_| world.one_in(2)).chain([Good; 6]).collect(),
         }
@@ -103,7 +114,9 @@ impl Scenario {
         let queue = match self.queue_type {
             QueueType::Classic => Queue::classic(QUEUE),
             QueueType::Quorum => Queue::quorum(QUEUE),
-            QueueType::UnlimitedQuorum => Queue::quorum(QUEUE).unlimited_deliveries(),
+            QueueType::UnlimitedQuorum | QueueType::CappedQuorum => {
+                Queue::quorum(QUEUE).unlimited_deliveries()
+            }
         };
         if self.is_ordered { queue.single_active_consumer() } else { queue }
     }

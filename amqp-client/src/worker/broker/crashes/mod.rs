@@ -18,12 +18,11 @@ mod tokens;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::sleep;
-
 use super::fingerprint::fingerprint;
 use super::publishers::Publishers;
 use crate::{Acker, Message};
-use marker::{Marker, Presence};
+pub(in crate::worker) use marker::Arrival;
+use marker::Marker;
 pub(super) use tokens::TokenChannel;
 use tokens::{TIME_TO_FETCH, Tokens};
 
@@ -55,7 +54,6 @@ pub(in crate::worker) struct Record {
     has_begun: bool,
     has_run: bool,
     token: Option<Acker>,
-    _presence: Option<Presence>,
 }
 
 impl Record {
@@ -75,19 +73,22 @@ impl CrashLog {
         Self { tokens: Tokens::new(prefix, publishers), marker }
     }
 
-    /// `arrivals` are the message's number in the order of arrival, and the latest number so far. It
-    /// gives `None` while the log cannot be kept.
+    /// Call it for each redelivered message as it arrives, and keep the result with that.
+    pub fn note_arrival(&self) -> Option<Arrival> {
+        self.marker.as_ref().map(Marker::arrive)
+    }
+
+    /// `None` while the log cannot be kept.
     pub async fn look_up(
         &self,
         message: &Message,
         attempt: u32,
-        arrivals: [u64; 2],
+        arrival: Option<&Arrival>,
     ) -> Option<Record> {
-        let presence = match &self.marker {
-            Some(marker) => Some(marker.enter(&self.tokens, arrivals).await?),
+        let follows_death = match self.marker.as_ref().zip(arrival) {
+            Some((marker, arrival)) => Some(marker.begin(&self.tokens, arrival).await?),
             None => None,
         };
-        let follows_death = presence.as_ref().map(|presence| presence.follows_death);
         let fingerprint = (follows_death != Some(false)).then(|| fingerprint(message, attempt));
         let mut deaths = 0;
         while let Some(fingerprint) = fingerprint.filter(|_| deaths < MAX_DEATHS) {
@@ -103,15 +104,13 @@ impl CrashLog {
             0 if follows_death != Some(true) => Suspicion::None,
             _ => Suspicion::Suspect,
         };
-        let (has_begun, has_run, token) = (false, false, None);
         Some(Record {
             fingerprint,
             deaths,
             suspicion,
-            has_begun,
-            has_run,
-            token,
-            _presence: presence,
+            has_begun: false,
+            has_run: false,
+            token: None,
         })
     }
 
@@ -156,21 +155,16 @@ impl CrashLog {
         })
     }
 
-    /// Takes the marker away after each run of redelivered messages. It never returns.
+    /// Takes the marker away after each run of redelivered messages.
     pub async fn tend(&self) {
-        let Some(marker) = &self.marker else { return std::future::pending().await };
-        loop {
-            marker.until_placed().await;
-            while marker.is_in_use(&self.tokens).await {
-                sleep(marker::LINGER).await;
-            }
-            marker.remove(&self.tokens).await;
+        if let Some(marker) = &self.marker {
+            marker.tend(&self.tokens).await;
         }
     }
 
     pub async fn close(&self) {
         if let Some(marker) = &self.marker {
-            marker.remove(&self.tokens).await;
+            marker.close().await;
         }
     }
 }
