@@ -34,7 +34,11 @@ impl Worker {
 impl<T: Decodable> Decode for T {
     fn decode(message: &Message, settings: &Settings) -> Result<Self, Failure> {
         let decoded = settings.get().unwrap_or(&Codecs::new()).decode(message);
-        decoded.map_err(|error| Failure::new(FailureKind::Undecodable, error))
+        // With a source, it is the look-up of a schema that has failed, and not the message.
+        decoded.map_err(|error| match std::error::Error::source(&error) {
+            Some(_) => Failure::retry(error),
+            None => Failure::new(FailureKind::Undecodable, error),
+        })
     }
 }
 

@@ -353,12 +353,13 @@ async fn a_worker_looks_schemas_up(broker: Broker) {
     let (connection, (sender, mut seen)) = (broker.connect().await, unbounded_channel());
     let orders = Subscription::new(Queue::classic(&name), Router::new(sender).fallback(show));
     let worker = Worker::new(&connection).codecs(Codecs::new().avro_schemas(registry));
-    let _worker = worker.subscribe(orders).start().await.unwrap();
+    let _worker =
+        worker.subscribe(orders.retry_after([crate::worker::MOMENT])).start().await.unwrap();
     for id in [258, 503] {
         put(&publisher, "", &name, confluent(id, OLD)).await;
     }
     assert_eq!(next_of(&mut seen).await, "a");
     let found = take(&publisher, &parked(&name), 1).await.remove(0);
-    assert_eq!(header(&found, "x-worker-reason"), "undecodable");
+    assert_eq!(header(&found, "x-worker-reason"), "exhausted");
     says(&header(&found, "x-worker-error"), "the lookup failed: the registry is down");
 }
