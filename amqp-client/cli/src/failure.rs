@@ -70,6 +70,7 @@ impl From<Error> for Failure {
         let exit = match (error.kind(), error.code()) {
             (Config | InvalidArgument | LimitExceeded, _) => Exit::Usage,
             (_, Some(ReplyCode::CONNECTION_FORCED | ReplyCode::INTERNAL_ERROR)) => Exit::Outage,
+            _ if is_at_limit(&error) => Exit::Outage,
             (_, Some(ReplyCode::NOT_FOUND)) if is_node_down => Exit::Outage,
             (Tls, _) if error.io_kind().is_some_and(|it| it != io::ErrorKind::InvalidData) => {
                 Exit::Outage
@@ -83,6 +84,14 @@ impl From<Error> for Failure {
     }
 }
 
+/// Whether a vhost, a user or a node has as many connections or channels as it may.
+pub fn is_at_limit(error: &Error) -> bool {
+    error.code() == Some(ReplyCode::NOT_ALLOWED)
+        && error.broker_text().is_some_and(|text| {
+            ["connection limit", "maximum allowed"].iter().any(|words| text.contains(words))
+        })
+}
+
 impl From<WorkerError> for Failure {
     fn from(error: WorkerError) -> Self {
         match error {
@@ -90,6 +99,19 @@ impl From<WorkerError> for Failure {
             WorkerError::Invalid(cause) => Self::usage(cause),
             other => Self::new(Exit::Outage, other),
         }
+    }
+}
+
+impl From<amqp_management::Error> for Failure {
+    fn from(error: amqp_management::Error) -> Self {
+        let exit = match error.kind() {
+            // Not `Refused`, which from an audit says that it has found a loss.
+            amqp_management::ErrorKind::Invalid | amqp_management::ErrorKind::Refused => {
+                Exit::Usage
+            }
+            _ => Exit::Outage,
+        };
+        Self::new(exit, error)
     }
 }
 

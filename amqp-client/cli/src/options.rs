@@ -7,6 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use amqp_client::FieldValue;
+use amqp_management::Management;
 use clap::Args;
 
 use crate::failure::{Failure, Result};
@@ -18,6 +19,16 @@ pub struct Options {
     /// The broker, as amqp[s]://user:password@host:port/vhost [default: amqp://localhost]
     #[arg(long, global = true, env = "AMQP_URL", hide_env_values = true)]
     url: Option<String>,
+    /// The broker's management API, as http[s]://user:password@host:port. It shows queues' types,
+    /// limits and policies, and the login needs only the tag `monitoring`
+    #[arg(
+        long,
+        global = true,
+        value_name = "URL",
+        env = "AMQP_MANAGEMENT_URL",
+        hide_env_values = true
+    )]
+    management: Option<String>,
     /// How long to wait for the broker's answer [default: 60s; 30s for call, 5s for check]
     #[arg(long, global = true, value_name = "TIME", value_parser = duration)]
     pub timeout: Option<Duration>,
@@ -32,6 +43,12 @@ impl Options {
         urls.find(|url| !url.trim().is_empty()).unwrap_or_else(|| "amqp://localhost".into())
     }
 
+    pub fn management(&self) -> Result<Option<Management>> {
+        let url = self.management.as_deref().filter(|url| !url.trim().is_empty());
+        let management = url.map(Management::new).transpose()?;
+        Ok(management.map(|it| self.timeout.into_iter().fold(it, Management::timeout)))
+    }
+
     pub fn form(&self) -> Form {
         if self.json { Form::Json } else { Form::Text }
     }
@@ -43,7 +60,10 @@ pub fn holds_login(text: &str) -> bool {
 }
 
 fn holds_url(text: &str) -> bool {
-    ["amqp://", "amqps://"].iter().any(|scheme| text.to_ascii_lowercase().contains(scheme))
+    let text = text.to_ascii_lowercase();
+    ["amqp://", "amqps://"].iter().any(|scheme| text.contains(scheme))
+        || (["http://", "https://"].iter().any(|scheme| text.starts_with(scheme))
+            && text.contains('@'))
 }
 
 /// A bare number is seconds.

@@ -3,24 +3,20 @@
 mod destination;
 mod feed;
 pub mod firehose;
-mod held;
 mod outbox;
-mod queue_reader;
-mod queue_settings;
-mod requeue_watch;
 mod room;
-mod version;
+mod source;
 mod window;
 
+use amqp_client::operations::QueueFacts;
 use amqp_client::{Config, Connection, ConnectionEvent, Recovery, Status};
+use amqp_management::Management;
 
 pub use destination::{Allowances, Destination};
 pub use feed::{Feed, Until};
 pub use outbox::Outbox;
-pub use queue_reader::{Intent, QueueReader};
-pub use queue_settings::QueueSettings;
 pub use room::Room;
-pub use version::Version;
+pub use source::{Intent, Source};
 
 use crate::failure::Result;
 use crate::options::Options;
@@ -61,6 +57,21 @@ pub async fn connect_with(config: Config) -> Result<Connection> {
         }
     });
     Ok(connection)
+}
+
+/// From the management API if there is one and it knows the queue, and otherwise from a probe.
+pub async fn facts(
+    connection: &Connection,
+    queue: &str,
+    management: Option<Management>,
+) -> Result<QueueFacts> {
+    if let Some(management) = management {
+        let asking = management.queue_facts(connection.config().vhost_name(), queue);
+        if let Some(facts) = stop::interruptible(asking).await?? {
+            return Ok(facts);
+        }
+    }
+    Ok(QueueFacts::probe(connection, queue).await?)
 }
 
 /// For when every verdict is in, so that a failure to close loses nothing.

@@ -3,10 +3,10 @@
 use std::collections::{HashSet, VecDeque};
 use std::time::Instant;
 
+use amqp_client::operations::Held;
 use amqp_client::{Message, Publisher, Receipt};
 use futures_util::FutureExt;
 
-use super::held::Held;
 use super::window::Window;
 use crate::failure::{Failure, Result};
 use crate::options::Options;
@@ -138,6 +138,7 @@ impl Outbox {
         let original = self.unconfirmed.pop_front().and_then(|oldest| oldest.original);
         verdict.inspect_err(|_| _ = self.before_failure.get_or_insert(self.confirmed))?;
         self.confirmed += 1;
-        original.map_or(Ok(()), Held::ack)
+        original.map(Held::ack).transpose()?;
+        Ok(())
     }
 }

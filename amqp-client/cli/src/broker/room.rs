@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use amqp_client::operations::{QueueFacts, QueueType, Unknown};
 use amqp_client::{Channel, Connection};
+use amqp_management::Management;
 use tokio::time::{Instant, sleep};
 
-use super::queue_settings::{QueueSettings, QueueType, Unknown};
 use crate::failure::{Failure, Result};
 use crate::terminal;
 
@@ -21,28 +22,39 @@ pub struct Room {
 }
 
 impl Room {
-    /// Fails for a stream, or a queue declared with a limit that this many more messages could pass.
-    pub async fn check(connection: &Connection, queue: &str, coming: u64) -> Result<Self> {
+    /// Fails for a stream, or a queue with a limit that this many more messages could pass.
+    pub async fn check(
+        connection: &Connection,
+        queue: &str,
+        coming: u64,
+        management: Option<Management>,
+    ) -> Result<Self> {
         let channel = connection.channel().await?;
         let now = channel.inspect_queue(queue).await?;
         let waiting = u64::from(now.message_count());
-        let settings = QueueSettings::discover(connection, queue).await?;
-        let cause = match &settings {
+        let facts = super::facts(connection, queue, management).await?;
+        let cause = match facts.unknown_because {
             _ if coming == 0 => None,
-            Ok(settings) if settings.queue_type == QueueType::Stream => {
+            _ if facts.queue_type == Some(QueueType::Stream) => {
                 Some("is a stream, which drops some headers and properties".into())
             }
-            Ok(settings) => (settings.dropping_limit(waiting + coming))
+            Some(why @ Unknown::Unreadable) => Some(format!(
+                "may have a length limit at which it drops messages ({why}, or --management)"
+            )),
+            _ => dropping_limit(&facts, waiting + coming)
                 .map(|limit| format!("drops its oldest messages at its {limit}")),
-            Err(Unknown::Forbidden) => None,
-            Err(why) => Some(format!("may have a length limit at which it drops messages ({why})")),
         };
         if let Some(cause) = cause {
             return Err(Failure::refused(format_args!("{queue:?} {cause}"))
                 .then("--force sends them anyway"));
         }
         let baseline = Some(waiting).filter(|_| now.consumer_count() == 0);
-        Ok(Self { channel, queue: queue.to_owned(), baseline, may_be_stream: settings.is_err() })
+        Ok(Self {
+            channel,
+            queue: queue.to_owned(),
+            baseline,
+            may_be_stream: facts.queue_type.is_none(),
+        })
     }
 
     /// Notices the limits that cannot be seen beforehand, such as a policy's.
@@ -76,4 +88,16 @@ impl Room {
         let expected = self.baseline.map_or(0, |baseline| baseline + confirmed);
         Ok(expected.saturating_sub(now.message_count().into()))
     }
+}
+
+/// The setting under which the queue could drop its oldest messages if it held this many.
+fn dropping_limit(facts: &QueueFacts, messages: u64) -> Option<String> {
+    let limit = |name| facts.setting(name)?.as_i64().map(i64::unsigned_abs);
+    let name = match limit("max-length") {
+        Some(most) if messages > most => "max-length",
+        _ => limit("max-length-bytes").map(|_| "max-length-bytes")?,
+    };
+    let is_policy = facts.policy.as_ref().is_some_and(|policy| policy.get(name).is_some());
+    let source = if is_policy { "policy's " } else { "x-" };
+    facts.drops_oldest_when_full().then(|| format!("{source}{name}"))
 }

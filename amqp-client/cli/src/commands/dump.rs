@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use amqp_client::Message;
 use clap::Args;
 
-use crate::broker::{self, Intent, QueueReader};
+use crate::broker::{Intent, Source};
 use crate::failure::{Failure, Result};
 use crate::formats::dump_file::{DumpFile, IfPresent};
 use crate::options::{self, Options};
@@ -53,8 +53,7 @@ impl Dump {
             Self { force: true, .. } => Intent::LookAtAnyCost,
             _ => Intent::Look,
         };
-        let connection = broker::connect(options).await?;
-        let mut reader = QueueReader::open(connection, &self.queue, self.count, intent).await?;
+        let mut reader = Source::open(options, &self.queue, self.count, intent).await?;
         let mut dumped = 0;
         let outcome = self.copy(&mut reader, &mut dumped).await.and(reader.close().await);
         outcome.map_err(|failure| match dumped {
@@ -68,7 +67,7 @@ impl Dump {
         terminal::summary(form, "dumped", dumped).await
     }
 
-    async fn copy(&self, reader: &mut QueueReader, dumped: &mut u64) -> Result {
+    async fn copy(&self, reader: &mut Source, dumped: &mut u64) -> Result {
         let if_present = if self.append { IfPresent::Append } else { IfPresent::Refuse };
         let (path, output) = (self.output.clone().unwrap_or_default(), Output::open()?);
         let unwritable = |error| options::unreadable(&path, &error);
@@ -95,7 +94,7 @@ impl Dump {
             }
             *dumped += batch.len() as u64;
             if self.take {
-                batch.into_iter().try_for_each(|(_, held)| held.ack())?;
+                batch.into_iter().try_for_each(|(_, held)| held.ack().map(drop))?;
             }
             refused
                 .first()

@@ -1,5 +1,6 @@
 //! One file for each command: its arguments, its help and what it does.
 
+mod audit;
 mod call;
 mod check;
 mod consume;
@@ -61,6 +62,7 @@ enum Command {
     Parked(parked::Parked),
     Call(call::Call),
     Check(check::Check),
+    Audit(audit::Audit),
     Decode(decode::Decode),
     /// Print a shell's completions for this command
     #[command(after_help = "\
@@ -78,7 +80,10 @@ impl Amqp {
     pub async fn run(self) -> Result {
         let options = &self.options;
         // These have nothing to finish, so a signal may end them at once.
-        if !matches!(self.command, Command::Call(_) | Command::Check(_) | Command::Decode(_)) {
+        if !matches!(
+            self.command,
+            Command::Audit(_) | Command::Call(_) | Command::Check(_) | Command::Decode(_)
+        ) {
             stop::listen()?;
         }
         match self.command {
@@ -92,6 +97,7 @@ impl Amqp {
             Command::Parked(command) => command.run(options).await,
             Command::Call(command) => command.run(options).await,
             Command::Check(command) => command.run(options).await,
+            Command::Audit(command) => command.run(options).await,
             Command::Decode(command) => command.run(options),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

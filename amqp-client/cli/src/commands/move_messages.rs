@@ -1,6 +1,6 @@
 use clap::Args;
 
-use crate::broker::{self, Allowances, Destination, Intent, QueueReader};
+use crate::broker::{self, Allowances, Destination, Intent, Source};
 use crate::failure::{Failure, Result};
 use crate::options::{self, Options};
 use crate::terminal::{self, Progress};
@@ -47,12 +47,11 @@ impl Move {
         let mut destination = Destination::open(config, &self.to, self.allowances, options)
             .await
             .map_err(in_destination)?;
-        let connection = broker::connect(options).await?;
-        let mut reader =
-            QueueReader::open(connection, &self.from, self.count, Intent::Take).await?;
+        let mut reader = Source::open(options, &self.from, self.count, Intent::Take).await?;
 
         let outcome: Result = async {
-            destination.check_room_for(reader.total()).await?;
+            let management = options.management()?.filter(|_| to_url == options.url());
+            destination.check_room_for(reader.total(), management).await?;
             let mut progress = Progress::new("moved", Some(reader.total()));
             while let Some(batch) = reader.next_batch().await? {
                 for (message, held) in batch {

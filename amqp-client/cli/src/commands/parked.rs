@@ -8,7 +8,7 @@ use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser};
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use crate::broker::{self, QueueSettings, Room, Version};
+use crate::broker::{self, Room};
 use crate::failure::{Failure, Result};
 use crate::formats::json;
 use crate::options::{self, Options};
@@ -18,7 +18,7 @@ use crate::terminal::{self, Form, Output, Progress, Styles};
 /// Errors that hold an id are all different. Past this many, they are counted together.
 const MAX_GROUPS: usize = 1000;
 /// `ParkingQueue` renews a message in time for this delivery limit.
-const LOWEST_SAFE_LIMIT: i64 = 20;
+const LOWEST_SAFE_LIMIT: u64 = 20;
 const OTHER_ERRORS: &str = "(other errors)";
 const REASONS: [&str; 9] = [
     "exhausted",
@@ -97,14 +97,20 @@ impl Parked {
             Failure::usage(format_args!("the name has no room for \".parked\": {cause}"))
         })?;
         let connection = broker::connect(options).await?;
-        selection.check_delivery_limit(&connection).await?;
+        selection.check_delivery_limit(&connection, options).await?;
 
-        let outcome = self.apply(selection, &connection, options.form()).await;
+        let outcome = self.apply(selection, &connection, options).await;
         let outcome = outcome.map_err(Failure::of_queued_message);
         outcome.and(connection.close().await.map_err(Into::into))
     }
 
-    async fn apply(&self, selection: &Selection, connection: &Connection, form: Form) -> Result {
+    async fn apply(
+        &self,
+        selection: &Selection,
+        connection: &Connection,
+        options: &Options,
+    ) -> Result {
+        let form = options.form();
         let parking = ParkingQueue::new(connection, &selection.queue);
         let parking = parking.stop_when(|| stop::check().is_err());
         let parking = &match &selection.prefix {
@@ -121,7 +127,10 @@ impl Parked {
                 let mut room = None;
                 if !force {
                     let coming = selection.most_selected(connection).await?;
-                    room = Some(Room::check(connection, &selection.queue, coming).await?);
+                    room = Some(
+                        Room::check(connection, &selection.queue, coming, options.management()?)
+                            .await?,
+                    );
                 }
                 let mut selected = 0;
                 let replayed = parking.replay(selection.counting_filter(most, &mut selected)).await;
@@ -183,12 +192,10 @@ impl Selection {
         Ok(self.count.unwrap_or(u64::MAX).min(parked.into()))
     }
 
-    async fn check_delivery_limit(&self, connection: &Connection) -> Result {
-        if Version::of(connection).releases_uncounted() {
-            return Ok(());
-        }
+    async fn check_delivery_limit(&self, connection: &Connection, options: &Options) -> Result {
         let name = self.parking_queue();
-        match QueueSettings::discover(connection, &name).await?.ok().and_then(|it| it.delivery_limit()) {
+        let facts = broker::facts(connection, &name, options.management()?).await?;
+        match facts.delivery_limit().filter(|_| facts.counts_releases()) {
             Some(limit @ 0..LOWEST_SAFE_LIMIT) => Err(Failure::refused(format_args!(
                 "{name:?} has a delivery limit of {limit}, which looking would use up before RabbitMQ 4.3"
             ))

@@ -1,6 +1,6 @@
 use clap::Args;
 
-use crate::broker::{self, Intent, QueueReader};
+use crate::broker::{Intent, Source};
 use crate::failure::Result;
 use crate::options::{self, Options};
 use crate::stop;
@@ -33,9 +33,7 @@ impl Peek {
     pub async fn run(self, options: &Options) -> Result {
         let intent = if self.force { Intent::LookAtAnyCost } else { Intent::Look };
         let (output, view) = (Output::open()?, View::details(options.form()));
-        let connection = broker::connect(options).await?;
-        let mut reader =
-            QueueReader::open(connection, &self.queue, Some(self.count), intent).await?;
+        let mut reader = Source::open(options, &self.queue, Some(self.count), intent).await?;
         let (mut text, mut shown) = (Vec::new(), 0);
         let outcome: Result = async {
             while let Some(batch) = reader.next_batch().await? {

@@ -39,7 +39,7 @@ impl Restore {
         let config = broker::config(&options.url(), options)?;
         let mut destination =
             Destination::open(config, &self.queue, self.allowances, options).await?;
-        let sending = self.send_all(&mut destination).await;
+        let sending = self.send_all(&mut destination, options).await;
         let outcome = destination.finish(sending).await;
         let restored = destination.outbox.confirmed_in_a_row();
         let outcome = outcome.map_err(|failure| {
@@ -60,7 +60,7 @@ impl Restore {
         ))
     }
 
-    async fn send_all(&self, destination: &mut Destination) -> Result {
+    async fn send_all(&self, destination: &mut Destination, options: &Options) -> Result {
         let unreadable = |error| options::unreadable(&self.file, &error);
         let (path, frame_max) = (self.file.clone(), destination.frame_max());
         let checking = terminal::blocking(move || check(&path, frame_max));
@@ -71,7 +71,7 @@ impl Restore {
                 terminal::messages(count)
             ))
         })?;
-        destination.check_room_for(total).await?;
+        destination.check_room_for(total, options.management()?).await?;
 
         let (mut reader, mut progress) =
             (Reader::new(file, frame_max), Progress::new("restored", Some(total)));

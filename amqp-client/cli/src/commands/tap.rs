@@ -1,4 +1,6 @@
-use amqp_client::{Binding, Channel, Connection, DeclaredQueue, Message, Queue, topic_matches};
+use amqp_client::{
+    Binding, Channel, Connection, DeclaredQueue, Message, Overflow, Queue, topic_matches,
+};
 use clap::Args;
 
 use crate::broker::{self, Feed, Until, firehose};
@@ -61,7 +63,8 @@ impl Tap {
         let source = self.choose_source(connection).await?;
         let queue =
             Queue::server_named().max_length(MAX_WAITING).max_length_bytes(MAX_WAITING_BYTES);
-        let queue = channel.declare_queue(queue).await?;
+        // A policy could otherwise have it nack the publishers when it is full.
+        let queue = channel.declare_queue(queue.overflow(Overflow::DropHead)).await?;
         let (exchange, keys) = match source {
             Source::Firehose => (firehose::EXCHANGE, vec![firehose::key_for(&self.exchange)]),
             Source::Binding => (self.exchange.as_str(), self.keys.clone()),

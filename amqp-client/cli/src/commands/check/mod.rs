@@ -12,7 +12,7 @@ use tokio::net::{TcpStream, lookup_host};
 use tracing::instrument::WithSubscriber;
 
 use crate::broker;
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::{Exit, Failure, Result, is_at_limit};
 use crate::formats::json;
 use crate::options::Options;
 use crate::terminal::{Form, Output, Styles};
@@ -23,7 +23,8 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Try each step of using a broker, and say how to fix the one that fails
 ///
 /// The steps are DNS, TCP, TLS, login, vhost, and a confirmed message through a temporary queue.
-/// Each host of the URL is checked, and all must pass.
+/// The last is left out for a user who may not make such a queue. Each host of the URL is checked,
+/// and all must pass.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -81,7 +82,13 @@ async fn try_steps(config: Config, steps: &Steps) -> amqp_client::Result<()> {
         steps.describe(Step::Tls, version.replace('V', "TLS "));
     }
     steps.pass(Step::Vhost);
-    let outcome = round_trip(&connection).inspect_ok(|()| steps.pass(Step::RoundTrip)).await;
+    let outcome = match round_trip(&connection).inspect_ok(|()| steps.pass(Step::RoundTrip)).await {
+        Err(error) if error.code() == Some(ReplyCode::ACCESS_REFUSED) => {
+            steps.leave_out_the_rest();
+            Ok(())
+        }
+        outcome => outcome,
+    };
     steps.stop();
     broker::close_quietly(&connection).await;
     outcome
@@ -111,6 +118,10 @@ async fn round_trip(connection: &Connection) -> amqp_client::Result<()> {
 fn likely_fix(step: Step, error: &Error) -> &'static str {
     match (step, error.kind()) {
         (_, ErrorKind::Config) => "correct the URL, or the file that it names",
+        _ if is_at_limit(error) => {
+            "close unused connections or channels, or raise the limit that the error names, with \
+            `rabbitmqctl set_vhost_limits` or `set_user_limits`"
+        }
         (Step::Dns, _) => "check the spelling of the host, and this machine's DNS settings",
         (Step::Tcp, _) if error.io_kind() == Some(io::ErrorKind::ConnectionRefused) => {
             "start the broker, or correct the port: 5672 is usual for amqp://, and 5671 for amqps://"
@@ -125,9 +136,6 @@ fn likely_fix(step: Step, error: &Error) -> &'static str {
         (Step::Login, _) => "check that this is the AMQP port, and use amqps:// if it has TLS",
         (Step::Vhost, _) => {
             "correct the vhost in the URL, or create it and grant access with `rabbitmqctl set_permissions`"
-        }
-        (Step::RoundTrip, _) if error.code() == Some(ReplyCode::ACCESS_REFUSED) => {
-            r"let the user configure and read ^amq\.gen, and write to amq.default"
         }
         (Step::RoundTrip, _) => {
             "look for a memory or disk alarm with `rabbitmq-diagnostics alarms`"
@@ -155,6 +163,17 @@ fn report(host: &Host, steps: &Steps, error: Option<&Error>, form: Form) -> Vec<
             Form::Json => json::write_line(
                 &mut out,
                 &json!({"host": name, "step": step, "ok": true, "ms": ms, "detail": detail}),
+            ),
+        }
+    }
+    if steps.has_left_out() {
+        let step = steps.current().0.to_string();
+        let why = r"the user may not configure and read ^amq\.gen, or write to amq.default";
+        match form {
+            Form::Text => _ = writeln!(out, "  skipped {step:10} {:11}  {why}", ""),
+            Form::Json => json::write_line(
+                &mut out,
+                &json!({"host": name, "step": step, "ok": true, "skipped": true, "ms": 0.0, "detail": why}),
             ),
         }
     }

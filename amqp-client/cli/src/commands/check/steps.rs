@@ -40,6 +40,7 @@ struct State {
     passed: Vec<(Step, Duration, String)>,
     since: Instant,
     stopped: Option<Instant>,
+    has_left_out: bool,
 }
 
 impl Steps {
@@ -47,7 +48,13 @@ impl Steps {
         use Step::*;
         let mut plan = vec![Dns, Tcp, Tls, Login, Vhost, RoundTrip];
         plan.retain(|step| uses_tls || *step != Tls);
-        let state = State { plan, passed: Vec::new(), since: Instant::now(), stopped: None };
+        let state = State {
+            plan,
+            passed: Vec::new(),
+            since: Instant::now(),
+            stopped: None,
+            has_left_out: false,
+        };
         Self(Arc::new(Mutex::new(state)))
     }
 
@@ -64,6 +71,14 @@ impl Steps {
         if let Some((.., detail)) = self.lock().passed.iter_mut().find(|(it, ..)| *it == step) {
             *detail = text;
         }
+    }
+
+    pub fn leave_out_the_rest(&self) {
+        self.lock().has_left_out = true;
+    }
+
+    pub fn has_left_out(&self) -> bool {
+        self.lock().has_left_out
     }
 
     /// Stops the clock.
