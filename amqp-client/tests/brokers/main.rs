@@ -12,6 +12,7 @@ mod delivery_limits;
 mod differential;
 mod events;
 mod examples;
+mod hosted;
 mod kit;
 mod metrics;
 mod operators;
@@ -26,6 +27,7 @@ mod recovery;
 mod routed_calls;
 mod routing;
 mod rpc;
+mod stacks;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;

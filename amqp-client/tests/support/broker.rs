@@ -50,16 +50,35 @@ impl<T: AsyncRead + AsyncWrite + Send> Duplex for T {}
 #[derive(Clone)]
 pub struct Broker {
     pub kit: Option<TestBroker>,
+    /// Of RabbitMQ, or of any broker for the kit.
+    url: String,
     prefix: String,
 }
 
 impl Broker {
     pub fn kit() -> Self {
-        Self { kit: Some(TestBroker::new()), prefix: "kit".into() }
+        Self {
+            kit: Some(TestBroker::new()),
+            url: "amqp://guest:guest@kit".into(),
+            prefix: "kit".into(),
+        }
     }
 
     pub fn rabbitmq() -> Self {
-        Self { kit: None, prefix: format!("t{:x}", fastrand::u64(..)) }
+        Self::at(&rabbitmq_url())
+    }
+
+    pub fn at(url: &str) -> Self {
+        Self { kit: None, url: url.to_owned(), prefix: format!("t{:x}", fastrand::u64(..)) }
+    }
+
+    /// Its URL with another host and port.
+    pub fn url_through(&self, address: &str) -> String {
+        self.url.replace(&format!("@{}", self.address()), &format!("@{address}"))
+    }
+
+    fn address(&self) -> &str {
+        self.url.rsplit('@').next().unwrap().split('/').next().unwrap()
     }
 
     /// A name that no other test uses.
@@ -68,14 +87,14 @@ impl Broker {
     }
 
     pub fn config(&self) -> Config {
-        self.kit.as_ref().map_or_else(|| rabbitmq_url().parse().unwrap(), TestBroker::config)
+        self.kit.as_ref().map_or_else(|| self.url.parse().unwrap(), TestBroker::config)
     }
 
     pub async fn open_stream(&self) -> io::Result<Pin<Box<dyn Duplex>>> {
         if let Some(kit) = &self.kit {
             return Ok(Box::pin(kit.open_stream()?));
         }
-        let socket = TcpStream::connect(rabbitmq_url().rsplit('@').next().unwrap()).await?;
+        let socket = TcpStream::connect(self.address()).await?;
         socket.set_nodelay(true)?;
         Ok(Box::pin(socket))
     }

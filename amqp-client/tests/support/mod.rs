@@ -3,8 +3,10 @@
 
 pub mod broker;
 pub mod certificates;
+pub mod operator;
 pub mod peer;
 pub mod proxy;
+pub mod renaming;
 
 use std::pin::pin;
 use std::task::Poll;

@@ -23,7 +23,7 @@ pub enum Fault {
 }
 
 pub struct Proxy {
-    port: u16,
+    url: String,
     faults: broadcast::Sender<Fault>,
     hanging_up: Arc<AtomicBool>,
     countdown: Countdown,
@@ -35,9 +35,8 @@ type Countdown = Arc<Mutex<Option<(watch::Sender<()>, usize)>>>;
 impl Proxy {
     pub async fn to(broker: &Broker) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let port = listener.local_addr().unwrap().port();
         let proxy = Self {
-            port,
+            url: broker.url_through(&listener.local_addr().unwrap().to_string()),
             faults: broadcast::channel(16).0,
             hanging_up: Arc::default(),
             countdown: Arc::default(),
@@ -61,7 +60,7 @@ impl Proxy {
     }
 
     pub fn url(&self) -> String {
-        format!("amqp://127.0.0.1:{}", self.port)
+        self.url.clone()
     }
 
     pub fn config(&self) -> Config {

@@ -2,6 +2,10 @@
 #![cfg(unix)]
 
 mod capture;
+#[path = "../../../tests/support/operator.rs"]
+mod operator;
+#[path = "../../../tests/support/renaming.rs"]
+mod renaming;
 mod support;
 
 mod check;
@@ -10,6 +14,8 @@ mod consume;
 mod decode;
 mod dump_file;
 mod faults;
+mod hosted;
+mod lavinmq;
 mod looking;
 mod moving;
 mod own_node;

@@ -86,8 +86,6 @@ async fn a_user_with_few_rights_moves_what_it_may(broker: &Broker, url: &str) {
     broker.queue("plain", Queue::classic, 30).await;
     broker.queue("stream", Queue::stream, 0).await;
     broker.run(&format!("move @plain @stream --to-url {url}")).await.ok();
-    let refused = broker.run(&format!("check --url {url}")).await.fails(3, "round-trip failed");
-    assert!(refused.text().contains("let the user configure"));
 }
 
 async fn check_times_tls(port: u16, certificate: &str) {

@@ -246,34 +246,37 @@ async fn thirty_restarts_park_and_lose_nothing(broker: Broker) {
     tokio::join!(round(BOTH_TYPES[0]), round(BOTH_TYPES[1]));
 }
 
+pub async fn lost_links_park_and_lose_nothing(broker: &Broker, queue: Queue, concurrency: u16) {
+    let (publisher, (sender, mut seen)) = (fill(broker, &queue, 0..11).await, unbounded_channel());
+    let quick = |config: Config| config.recovery(Recovery::new().backoff(MOMENT, MOMENT));
+    let (mut link, gate) =
+        (Link::with(broker, quick).await, Arc::new(tokio::sync::RwLock::new(())));
+    let (shut, own) = (gate.write().await, gate.clone());
+    let gated = move |request: Request, seen: Seen| {
+        let gate = own.clone();
+        async move { (gate.read().await, note(request, seen).await).1 }
+    };
+    let subscription = Subscription::new(queue.clone(), Router::new(sender).fallback(gated));
+    let worker = Worker::new(&link.connection).subscribe(subscription.concurrency(concurrency));
+    let worker = worker.start().await.unwrap();
+    for _ in 0..30 {
+        let before = std::time::SystemTime::now();
+        link.survive(Fault::Cut).await;
+        status_when(&worker, |it| {
+            it.last_message > Some(before) && it.in_flight <= concurrency.into()
+        })
+        .await;
+    }
+    drop(shut);
+    expect_all(&mut seen, 0..11).await;
+    worker.shutdown(MINUTE).await.unwrap();
+    assert!(drain(&publisher, &parked(queue.name())).await.is_empty());
+}
+
 async fn thirty_lost_links_park_and_lose_nothing(broker: Broker) {
     let round = async |(label, kind): QueueType, concurrency| {
         let queue = kind(&broker.name(&format!("{label}{concurrency}")));
-        let (publisher, (sender, mut seen)) =
-            (fill(&broker, &queue, 0..11).await, unbounded_channel());
-        let quick = |config: Config| config.recovery(Recovery::new().backoff(MOMENT, MOMENT));
-        let (mut link, gate) =
-            (Link::with(&broker, quick).await, Arc::new(tokio::sync::RwLock::new(())));
-        let (shut, own) = (gate.write().await, gate.clone());
-        let gated = move |request: Request, seen: Seen| {
-            let gate = own.clone();
-            async move { (gate.read().await, note(request, seen).await).1 }
-        };
-        let subscription = Subscription::new(queue.clone(), Router::new(sender).fallback(gated));
-        let worker = Worker::new(&link.connection).subscribe(subscription.concurrency(concurrency));
-        let worker = worker.start().await.unwrap();
-        for _ in 0..30 {
-            let before = std::time::SystemTime::now();
-            link.survive(Fault::Cut).await;
-            status_when(&worker, |it| {
-                it.last_message > Some(before) && it.in_flight <= concurrency.into()
-            })
-            .await;
-        }
-        drop(shut);
-        expect_all(&mut seen, 0..11).await;
-        worker.shutdown(MINUTE).await.unwrap();
-        assert!(drain(&publisher, &parked(queue.name())).await.is_empty());
+        lost_links_park_and_lose_nothing(&broker, queue, concurrency).await;
     };
     let [classic, quorum] = BOTH_TYPES;
     tokio::join!(round(classic, 1), round(quorum, 1), round(classic, 8), round(quorum, 8));
@@ -337,4 +340,69 @@ async fn a_last_attempt_that_fails_while_a_suspect_waits_is_made_again() {
     assert_eq!(next_of(&mut seen).await, "0");
     tries.recv().await.unwrap().send(()).unwrap();
     assert_eq!(status_when(&worker, |it| it.handled == 1).await.parked, 0);
+}
+
+/// Fills a queue with messages that have been delivered once, before their link was lost.
+pub async fn deliver_once(channel: &Publisher, queue: &str, numbers: std::ops::Range<u32>) {
+    let count = numbers.len();
+    channel.publish_batch(numbers.map(|number| ("", queue, number.to_string()))).await.unwrap();
+    let mut consumer = channel.consume(queue).prefetch(count as u16).keep_on_drop().await.unwrap();
+    for _ in 0..count {
+        drop(crate::support::next(&mut consumer).await);
+    }
+    channel.close_keeping_order().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_backlog_after_an_outage_gets_no_queue_for_each_message() {
+    for ((_, kind), tokens) in BOTH_TYPES.into_iter().zip([1, 0]) {
+        let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+        deliver_once(&fill(&broker, &kind("q"), 0..0).await, "q", 0..2000).await;
+        let _worker =
+            start(&broker, Subscription::new(kind("q"), Router::new(sender).fallback(note))).await;
+        expect_all(&mut seen, 0..2000).await;
+        let is_token = |message: &Message| message.routing_key().starts_with(b"q.crashes");
+        assert_eq!(kit.published().into_iter().filter(is_token).count(), tokens);
+        tokio::time::sleep(MINUTE).await;
+        assert!(kit.queue("q.crashes").is_none_or(|it| it.ready.len() + it.unsettled.len() == 0));
+    }
+}
+
+#[tokio::test]
+async fn a_message_that_kills_deep_in_a_redelivered_backlog_is_parked_alone() {
+    for (_, kind) in BOTH_TYPES {
+        let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+        let (publisher, proxy) =
+            (fill(&broker, &kind("q"), 1..200).await, Proxy::to(&broker).await);
+        put(&publisher, "", "q", "0").await;
+        publisher.publish_batch((200..300).map(|it| ("", "q", it.to_string()))).await.unwrap();
+        let mut consumer = publisher.consume("q").prefetch(300).keep_on_drop().await.unwrap();
+        for _ in 0..300 {
+            drop(crate::support::next(&mut consumer).await);
+        }
+        publisher.close_keeping_order().await.unwrap();
+        let subscription = |kill| {
+            Subscription::new(kind("q"), Router::new((sender.clone(), kill)).fallback(deadly))
+                .concurrency(4)
+        };
+        for _ in 0..4 {
+            run_until_killed(&proxy, |kill| vec![subscription(kill)]).await;
+        }
+        let (kill, mut killed) = unbounded_channel();
+        let worker = start(&broker, subscription(kill)).await;
+        expect_all(&mut seen, 1..300).await;
+        kit.wait_for_queued("q.parked", MINUTE, |it| it.body() == "0").await.unwrap();
+        worker.shutdown(MINUTE).await.unwrap();
+        assert!(killed.try_recv().is_err() && kit.queue("q.parked").unwrap().ready.len() == 1);
+        assert!(!kit.queue_names().iter().any(|name| name.ends_with(".3")));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs RabbitMQ: run `cargo xtask test`"]
+async fn on_an_own_node_with_no_classic_queues_crashes_are_counted_since_4_3() {
+    let config = "queue_types.classic.enabled = false\ndefault_queue_type = quorum";
+    let node = xtask::rabbitmq::Node::builder().config(config).start().unwrap();
+    let counting = a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled;
+    crate::support::broker::in_time(counting(Broker::at(&node.url()))).await;
 }

@@ -15,7 +15,7 @@ crate::on_both_brokers!(
     the_worker_of_higher_priority_goes_first,
 );
 
-fn label<T: Payload>(label: &'static str) -> impl Handler<T, Seen> {
+pub fn label<T: Payload>(label: &'static str) -> impl Handler<T, Seen> {
     move |_: Request<T>, seen: Seen| std::future::ready(seen.send(label.into()).map_err(Into::into))
 }
 

@@ -55,12 +55,17 @@ async fn a_missing_exchange_is_told_and_bound_again(broker: Broker) {
 }
 
 async fn a_refused_copy_is_told_and_holds_no_other_up(broker: Broker) {
-    let (publisher, name) = (broker.publisher().await, broker.queue("q", &["bad", "good"]).await);
+    let (publisher, name) = (broker.publisher().await, broker.queue("q", &[]).await);
     let handler = async |request: Request, ()| {
         if request.body() == "bad" { reject(request, ()).await } else { Ok(()) }
     };
     let subscription = Subscription::new(Queue::classic(&name), Router::new(()).fallback(handler));
-    let worker = start(&broker, subscription.without_declaring()).await;
+    publisher.declare_queue(Queue::classic(&parked(&name))).await.unwrap();
+    let worker = start(&broker, subscription.retry_after([]).without_declaring()).await;
+    publisher.delete_queue(parked(&name)).await.unwrap();
+    for body in ["bad", "good"] {
+        put(&publisher, "", &name, body).await;
+    }
     says(&stall_of(&worker, StallKind::CopyRefused).await, &parked(&name));
     status_when(&worker, |it| it.handled == 1).await;
     assert!(!worker.status().consuming);
