@@ -5,8 +5,9 @@ mod commands;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
+use commands::broker::Choice;
 use commands::{broker, compat, delegated, options, simulate, spec, test};
-use xtask::rabbitmq::{Profile, Series};
+use xtask::rabbitmq::Profile;
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
@@ -14,6 +15,7 @@ usage: cargo xtask COMMAND
   demo [--rabbitmq]               show the client at work: in process, on a private RabbitMQ,
                                   or on the broker in AMQP_URL
   test [FILTER]                   run every test, those on a real RabbitMQ included
+  setup                           install what the tests need, and print where the broker is
   regen [--spec FILE] [--check] [--protocol-only]
                                   generate amqp-protocol's types, or check that they are current
   spec-diff A B                   list the differences between two specs, and what each breaks
@@ -26,9 +28,9 @@ usage: cargo xtask COMMAND
   chaos [--workers] [--seed N] [--messages N] [--nodes N] [--faults N] [--drop-one]
                                   move messages through a cluster that keeps failing
 
-The commands that launch RabbitMQ take --broker 4.3, 4.0 or 3.10 to pick its version, and exit with
-3 if that cannot be installed. Without it they launch the installation that XTASK_RABBITMQ names,
-or else the system's.
+The commands that launch RabbitMQ take --broker 4.3, 4.0 or 3.10 to pick its version, or --broker
+conda for conda-forge's build, and exit with 3 if that cannot be installed. Without it they launch
+the installation that XTASK_RABBITMQ names, or else the system's, which they install if need be.
 
 `broker` and `test` take --profile hosted: a node with quorum queues by default, the management API
 and a user with few rights. It needs RabbitMQ 4.0 or later.";
@@ -37,28 +39,29 @@ fn main() -> ExitCode {
     let arguments: Vec<String> =
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     let mut words: Vec<&str> = arguments.iter().map(String::as_str).collect();
-    let (series, profile) = match shared_options(&mut words) {
+    let (choice, profile) = match shared_options(&mut words) {
         Ok(options) => options,
         Err(error) => return commands::fail(&error, 2),
     };
-    let result = match (&words[..], series) {
+    let result = match (&words[..], choice) {
         ([] | ["help"] | [.., "--help" | "-h"], _) => {
             println!("{USAGE}");
             Ok(())
         }
         (["regen", rest @ ..], None) => spec::regen(rest),
         (["spec-diff", a, b], None) => return spec::diff(a, b),
-        (["broker"], _) => broker::run(series, profile),
-        (["test"], _) => test::run(None, series, profile),
-        (["test", filter], _) => test::run(Some(filter), series, profile),
+        (["broker"], _) => broker::run(choice, profile),
+        (["setup"], _) => test::set_up(choice),
+        (["test"], _) => test::run(None, choice, profile),
+        (["test", filter], _) => test::run(Some(filter), choice, profile),
         (["simulate", rest @ ..], None) => simulate::run(rest),
-        (["compat"], _) => compat::run(None, series),
-        (["compat", part], _) => compat::run(Some(part), series),
+        (["compat"], _) => compat::run(None, choice),
+        (["compat", part], _) => compat::run(Some(part), choice),
         (["demo"], None) => delegated::demo(),
-        (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(series),
-        (["bench", "--command"], _) => delegated::bench_command(series),
-        (["bench", rest @ ..], _) => delegated::bench(rest, series),
-        (["chaos", rest @ ..], _) => delegated::chaos(rest, series),
+        (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(choice),
+        (["bench", "--command"], _) => delegated::bench_command(choice),
+        (["bench", rest @ ..], _) => delegated::bench(rest, choice),
+        (["chaos", rest @ ..], _) => delegated::chaos(rest, choice),
         _ => {
             eprintln!("error: cannot make sense of {arguments:?}\n\n{USAGE}");
             return ExitCode::from(2);
@@ -72,10 +75,10 @@ fn main() -> ExitCode {
     }
 }
 
-fn shared_options(words: &mut Vec<&str>) -> Result<(Option<Series>, Profile)> {
-    let series = options::take(words, "--broker", "4.3, 4.0 or 3.10")?;
+fn shared_options(words: &mut Vec<&str>) -> Result<(Option<Choice>, Profile)> {
+    let choice = options::take(words, "--broker", "4.3, 4.0, 3.10 or conda")?;
     let profile = options::take(words, "--profile", "default or hosted")?;
     let takes_profile = matches!(words[..], ["broker" | "test", ..]);
     ensure!(profile.is_none() || takes_profile, "only `broker` and `test` take --profile");
-    Ok((series, profile.unwrap_or(Profile::Default)))
+    Ok((choice, profile.unwrap_or(Profile::Default)))
 }

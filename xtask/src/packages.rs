@@ -1,12 +1,12 @@
 //! System packages that the tests need.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{env, io};
 
 use anyhow::{Context, Result, bail};
 
-use crate::process::run;
+use crate::process::{on_path, run};
 
 /// Whether this is Debian, or a system like it.
 pub fn has_apt() -> bool {
@@ -16,6 +16,11 @@ pub fn has_apt() -> bool {
 /// Whether this program runs as root.
 pub fn is_root() -> bool {
     Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n")
+}
+
+/// Whether [`install`] can do more than give advice.
+pub fn can_install() -> bool {
+    has_apt() && is_root()
 }
 
 /// Installs a Debian package when running as root, and otherwise says how to get it.
@@ -33,8 +38,7 @@ pub fn install(what: &str, package: &str, elsewhere: &str) -> Result<()> {
 
 /// Makes sure that a program is on the path, by installing its Debian package if need be.
 pub fn command(name: &str, package: &str) -> Result<()> {
-    let path = env::var_os("PATH").unwrap_or_default();
-    if env::split_paths(&path).any(|folder| folder.join(name).is_file()) {
+    if on_path(name).is_some() {
         return Ok(());
     }
     install(name, package, "your system's package manager")
@@ -66,7 +70,8 @@ fn apt(arguments: &[&str]) -> Result<()> {
     command.env("DEBIAN_FRONTEND", "noninteractive").stdin(Stdio::null()).stdout(io::stderr());
     // These keep the package from starting its own broker, which would listen on every address.
     command.env("SYSTEMD_OFFLINE", "1").env("RUNLEVEL", "1");
-    run(command.arg("-qq").args(arguments))
+    // A second xtask may be installing something too.
+    run(command.args(["-qq", "-o", "DPkg::Lock::Timeout=300"]).args(arguments))
 }
 
 /// The install command on a platform without apt.
@@ -76,36 +81,4 @@ pub fn native_command(brew: &str, dnf: &str, pacman: &str) -> String {
         _ if Path::new("/usr/bin/pacman").exists() => format!("sudo pacman -S {pacman}"),
         _ => format!("sudo dnf install {dnf}"),
     }
-}
-
-/// A Python that has pika, the other client in the interoperability tests.
-pub fn python_with_pika() -> Result<&'static str> {
-    let has_pika = |python: &&str| {
-        Command::new(python).args(["-c", "import pika"]).output().is_ok_and(|o| o.status.success())
-    };
-    if let Some(python) = ["python3", "/usr/bin/python3"].into_iter().find(has_pika) {
-        return Ok(python);
-    }
-    install("pika", "python3-pika", "python3 -m pip install pika")?;
-    Ok("/usr/bin/python3")
-}
-
-/// A folder for `PYTHONPATH` with fastavro, the other Avro library in the tests. Debian 12 has no
-/// package of it, so it comes from pip, into `target`.
-pub fn fastavro(python: &str) -> Result<PathBuf> {
-    let folder = crate::process::root().join("target/python");
-    let works = |arguments: &[&str]| {
-        let output = Command::new(python).args(arguments).env("PYTHONPATH", &folder).output();
-        output.is_ok_and(|output| output.status.success())
-    };
-    if works(&["-c", "import fastavro"]) {
-        return Ok(folder);
-    }
-    if !works(&["-m", "pip", "--version"]) {
-        install("pip", "python3-pip", "python3 -m ensurepip")?;
-    }
-    eprintln!("installing fastavro with pip, in {}", folder.display());
-    let pip = ["-m", "pip", "install", "--quiet", "--upgrade", "fastavro>=1.9,<2", "--target"];
-    run(Command::new(python).args(pip).arg(&folder).stdin(Stdio::null()))?;
-    Ok(folder)
 }

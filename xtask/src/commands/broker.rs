@@ -1,13 +1,14 @@
 //! `broker`, and the `--broker VERSION` option of every command that launches RabbitMQ.
 
 use std::fmt;
+use std::str::FromStr;
 use std::sync::mpsc;
 
 use anyhow::{Context, Result};
 use xtask::rabbitmq::{Hosted, Installation, Node, Profile, Series};
 
-pub fn run(series: Option<Series>, profile: Profile) -> Result<()> {
-    let installation = installation_for(series, profile)?;
+pub fn run(choice: Option<Choice>, profile: Profile) -> Result<()> {
+    let installation = installation_for(choice, profile)?;
     if profile == Profile::Default {
         let node = start(&installation)?;
         return serve(&node.url());
@@ -43,25 +44,54 @@ fn announce(installation: &Installation, how: &str) {
 }
 
 /// Refuses a broker that is too old for the profile, if possible before it is installed.
-pub fn installation_for(series: Option<Series>, profile: Profile) -> Result<Installation> {
-    series.map_or(Ok(()), |series| profile.check(series))?;
-    let installation = installation(series)?;
+pub fn installation_for(choice: Option<Choice>, profile: Profile) -> Result<Installation> {
+    if let Some(Choice::Series(series)) = choice {
+        profile.check(series)?;
+    }
+    let installation = installation(choice)?;
     installation.series().map_or(Ok(()), |series| profile.check(series))?;
     Ok(installation)
 }
 
-pub fn installation(series: Option<Series>) -> Result<Installation> {
-    series.map_or_else(Installation::find, |series| {
-        Installation::of(series).context(Unavailable(series))
-    })
+pub fn installation(choice: Option<Choice>) -> Result<Installation> {
+    let Some(choice) = choice else { return Installation::find() };
+    let found = match choice {
+        Choice::Series(series) => Installation::of(series),
+        Choice::Conda => Installation::of_conda_forge(),
+    };
+    found.context(Unavailable(choice))
+}
+
+/// What `--broker` names.
+#[derive(Clone, Copy, Debug)]
+pub enum Choice {
+    Series(Series),
+    Conda,
+}
+
+impl FromStr for Choice {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if text == "conda" { Ok(Self::Conda) } else { text.parse().map(Self::Series) }
+    }
+}
+
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Series(series) => write!(f, "RabbitMQ {series}"),
+            Self::Conda => f.write_str("conda-forge's RabbitMQ"),
+        }
+    }
 }
 
 /// It has an exit code of its own, so that CI can tell it from a failed test.
 #[derive(Debug)]
-pub struct Unavailable(Series);
+pub struct Unavailable(Choice);
 
 impl fmt::Display for Unavailable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "RabbitMQ {} is not available", self.0)
+        write!(f, "{} is not available", self.0)
     }
 }

@@ -4,9 +4,8 @@ use std::process::Command;
 
 use anyhow::Result;
 use xtask::process::{cargo, run};
-use xtask::rabbitmq::Series;
 
-use super::broker;
+use super::broker::{self, Choice};
 
 const DEMO: &str = "--quiet --package amqp-client --features testing --example demo";
 
@@ -15,9 +14,9 @@ pub fn demo() -> Result<()> {
     run(&mut cargo(&format!("run {DEMO}")))
 }
 
-pub fn demo_on_rabbitmq(series: Option<Series>) -> Result<()> {
+pub fn demo_on_rabbitmq(choice: Option<Choice>) -> Result<()> {
     super::spec::regen(&["--check"])?;
-    let installation = broker::installation(series)?;
+    let installation = broker::installation(choice)?;
     run(&mut cargo(&format!("build {DEMO}")))?;
     let node = broker::start(&installation)?;
     run(cargo(&format!("run {DEMO}")).env("AMQP_URL", node.url()))?;
@@ -26,23 +25,23 @@ pub fn demo_on_rabbitmq(series: Option<Series>) -> Result<()> {
     Ok(())
 }
 
-pub fn bench(arguments: &[&str], series: Option<Series>) -> Result<()> {
+pub fn bench(arguments: &[&str], choice: Option<Choice>) -> Result<()> {
     let mut bench = cargo("run --release --manifest-path benches/peers/Cargo.toml --");
-    run_with(bench.args(arguments), series)
+    run_with(bench.args(arguments), choice)
 }
 
-pub fn bench_command(series: Option<Series>) -> Result<()> {
-    run_with(&mut cargo("bench --package amqp-cli --bench tools"), series)
+pub fn bench_command(choice: Option<Choice>) -> Result<()> {
+    run_with(&mut cargo("bench --package amqp-cli --bench tools"), choice)
 }
 
-pub fn chaos(arguments: &[&str], series: Option<Series>) -> Result<()> {
-    run_with(cargo("run --release --package benches --bin chaos --").args(arguments), series)
+pub fn chaos(arguments: &[&str], choice: Option<Choice>) -> Result<()> {
+    run_with(cargo("run --release --package benches --bin chaos --").args(arguments), choice)
 }
 
-/// With no series, the program looks for a RabbitMQ only if it needs one.
-fn run_with(program: &mut Command, series: Option<Series>) -> Result<()> {
-    if series.is_some() {
-        broker::installation(series)?.pass_to(program);
+/// With no choice, the program looks for a RabbitMQ only if it needs one.
+fn run_with(program: &mut Command, choice: Option<Choice>) -> Result<()> {
+    if choice.is_some() {
+        broker::installation(choice)?.pass_to(program);
     }
     run(program)
 }

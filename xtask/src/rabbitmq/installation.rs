@@ -2,10 +2,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 use super::{Series, tree};
-use crate::{packages, process};
+use crate::{conda, packages, process};
 
 /// Names the installation to launch: its folder, or the root of a Debian tree to `chroot` into.
 const SETTING: &str = "XTASK_RABBITMQ";
@@ -13,15 +13,20 @@ const SETTING: &str = "XTASK_RABBITMQ";
 /// The scripts in `/usr/sbin` switch to the system's RabbitMQ user; the ones here do not.
 const DEBIAN_SCRIPTS: &str = "usr/lib/rabbitmq/bin";
 
+/// The scripts in a conda environment's `bin` switch to its data folder; the ones here do not.
+const CONDA_SCRIPTS: &str = "lib/rabbitmq/sbin";
+
 /// Where RabbitMQ's scripts are.
 #[derive(Clone, Debug)]
 pub struct Installation {
     scripts: PathBuf,
     chroot: Option<PathBuf>,
+    /// The folder of Erlang's programs, if they are not on the path.
+    erlang: Option<PathBuf>,
 }
 
 impl Installation {
-    /// Finds RabbitMQ, and installs it if it is missing and that is possible.
+    /// Finds RabbitMQ. If it is missing, installs Debian's as root, or else conda-forge's.
     pub fn find() -> Result<Self> {
         require_unix()?;
         if let Some(path) = env::var_os(SETTING).filter(|path| !path.is_empty()) {
@@ -33,8 +38,21 @@ impl Installation {
             return Ok(found);
         }
         let elsewhere = packages::native_command("rabbitmq", "rabbitmq-server", "rabbitmq");
-        packages::install("RabbitMQ", "rabbitmq-server", &elsewhere)?;
-        Self::on_this_system().context("rabbitmq-server is still missing after its install")
+        match packages::install("RabbitMQ", "rabbitmq-server", &elsewhere) {
+            Ok(()) => {
+                Self::on_this_system().context("rabbitmq-server is missing after its install")
+            }
+            Err(advice) => Self::of_conda_forge()
+                .map_err(|error| anyhow!("{advice} (conda-forge's cannot be had: {error:#})")),
+        }
+    }
+
+    /// conda-forge's build, which needs no root. It is installed in the user's cache.
+    pub fn of_conda_forge() -> Result<Self> {
+        require_unix()?;
+        let prefix = conda::environment(&["rabbitmq-server"])?;
+        Self::named(&prefix)
+            .with_context(|| format!("{} has no RabbitMQ: delete it", prefix.display()))
     }
 
     /// The installation of one series: the system's if that is it, and otherwise a Debian tree.
@@ -61,7 +79,12 @@ impl Installation {
 
     /// Has a program that launches its own nodes use this installation.
     pub fn pass_to<'a>(&self, program: &'a mut Command) -> &'a mut Command {
-        program.env(SETTING, self.chroot.as_ref().unwrap_or(&self.scripts))
+        program.env(SETTING, self.location())
+    }
+
+    /// The value of `XTASK_RABBITMQ` that names this installation.
+    pub fn location(&self) -> &Path {
+        self.chroot.as_ref().unwrap_or(&self.scripts)
     }
 
     /// Read from the name of the broker's application folder, such as `plugins/rabbit-4.3.6`.
@@ -80,7 +103,7 @@ impl Installation {
     fn named(path: &Path) -> Option<Self> {
         if path.join(DEBIAN_SCRIPTS).is_dir() {
             let scripts = Path::new("/").join(DEBIAN_SCRIPTS);
-            return Some(Self { scripts, chroot: Some(path.to_owned()) });
+            return Some(Self { scripts, chroot: Some(path.to_owned()), erlang: None });
         }
         Self::among(["", "sbin", "bin"].map(|folder| path.join(folder)))
     }
@@ -96,7 +119,14 @@ impl Installation {
     fn among(folders: impl IntoIterator<Item = PathBuf>) -> Option<Self> {
         let scripts =
             folders.into_iter().find(|folder| folder.join("rabbitmq-server").is_file())?;
-        Some(Self { scripts, chroot: None })
+        Some(match conda::environment_of(&scripts.join("rabbitmq-server")) {
+            Some(prefix) if prefix.join(CONDA_SCRIPTS).is_dir() => Self {
+                scripts: prefix.join(CONDA_SCRIPTS),
+                chroot: None,
+                erlang: Some(prefix.join("bin")),
+            },
+            _ => Self { scripts, chroot: None, erlang: None },
+        })
     }
 
     pub(super) fn data_folder(&self) -> PathBuf {
@@ -117,7 +147,11 @@ impl Installation {
     }
 
     pub(super) fn program(&self, program: &Path) -> Command {
-        let Some(root) = &self.chroot else { return Command::new(program) };
+        let Some(root) = &self.chroot else {
+            let mut command = Command::new(program);
+            command.envs(self.erlang.iter().map(|folder| ("PATH", process::path_with(folder))));
+            return command;
+        };
         // RabbitMQ measures memory through /proc. Only this command sees the mount.
         let mut command = Command::new("unshare");
         command

@@ -30,9 +30,9 @@ mv -T "$1.partial" "$1"
 pub(super) fn of(suite: &str) -> Result<PathBuf> {
     let root = Path::new(CACHE).join(suite);
     ensure!(
-        packages::has_apt() && packages::is_root(),
+        packages::can_install(),
         "it comes as a Debian tree, which takes root on Debian to make and to enter. \
-        Otherwise install it yourself, and set XTASK_RABBITMQ to its folder"
+        Otherwise try --broker conda, or install it yourself and set XTASK_RABBITMQ to its folder"
     );
     if !root.is_dir() {
         make(&root, suite)?;

@@ -10,9 +10,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use xtask::process::{cargo, root, run as execute};
-use xtask::rabbitmq::Series;
 
-use super::broker;
+use super::broker::{self, Choice};
 use project::Project;
 
 /// The commits that were released.
@@ -24,7 +23,7 @@ const CORRECTED: [&str; 1] = [
 ];
 const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
-pub fn run(only: Option<&str>, series: Option<Series>) -> Result<()> {
+pub fn run(only: Option<&str>, choice: Option<Choice>) -> Result<()> {
     ensure!(only.is_none_or(|part| PARTS.contains(&part)), "compat's parts are {PARTS:?}");
     let wanted = |part| only.is_none_or(|only| only == part);
     for release in RELEASES {
@@ -38,7 +37,7 @@ pub fn run(only: Option<&str>, series: Option<Series>) -> Result<()> {
             check_source(release, &released, &today)?;
         }
         if wanted("formats") {
-            check_formats(release, &released, &today, series)?;
+            check_formats(release, &released, &today, choice)?;
         }
         if wanted("semver") {
             check_semver(release)?;
@@ -86,9 +85,9 @@ fn check_formats(
     release: &str,
     released: &Project,
     today: &Project,
-    series: Option<Series>,
+    choice: Option<Choice>,
 ) -> Result<()> {
-    let installation = broker::installation(series)?;
+    let installation = broker::installation(choice)?;
     let (old, new) = (released.build_service()?, today.build_service()?);
     let node = broker::start(&installation)?;
     execute(Command::new(&new).arg("compare").args([&old, &new]).env("AMQP_URL", node.url()))

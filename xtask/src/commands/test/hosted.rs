@@ -6,6 +6,8 @@ use anyhow::{Result, ensure};
 use xtask::process::run as execute;
 use xtask::rabbitmq::Hosted;
 
+use super::Skip;
+
 /// What is in the name of a test that needs the profile.
 pub const MARK: &str = "hosted::";
 
@@ -20,7 +22,7 @@ const GROUPS: [(&str, &str); 3] = [
 pub fn run(
     hosted: &Hosted,
     filter: Option<&str>,
-    skipped: &[String],
+    skips: &[Skip],
     tests: impl Fn(&str) -> Command,
 ) -> Result<()> {
     let (mut count, mut failed) = (0, Vec::new());
@@ -29,7 +31,7 @@ pub fn run(
         let mut names = list(tests(targets).args(filters.split(' ')))?;
         ensure!(!names.is_empty() || filters == MARK, "`{targets}` has no test for the profile");
         names.retain(|name| name.contains(filter.unwrap_or_default()));
-        names.retain(|name| !skipped.iter().any(|part| name.contains(part)));
+        names.retain(|name| !skips.iter().any(|(part, _)| name.contains(part)));
         if names.is_empty() {
             continue;
         }
