@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use commands::broker::Choice;
+use commands::compat::Depth;
 use commands::{broker, compat, delegated, options, simulate, spec, test};
 use xtask::rabbitmq::Profile;
 
@@ -21,6 +22,7 @@ usage: cargo xtask COMMAND
   spec-diff A B                   list the differences between two specs, and what each breaks
   simulate [--seeds N] [--seed S] run N seeds of the simulation from S on, or trace the seed S
   compat [source|formats|semver]  check that today's code keeps the promises of each release
+  compat --quick                  the same, but only compile old programs, with all features
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients
@@ -55,8 +57,9 @@ fn main() -> ExitCode {
         (["test"], _) => test::run(None, choice, profile),
         (["test", filter], _) => test::run(Some(filter), choice, profile),
         (["simulate", rest @ ..], None) => simulate::run(rest),
-        (["compat"], _) => compat::run(None, choice),
-        (["compat", part], _) => compat::run(Some(part), choice),
+        (["compat"], _) => compat::run(None, Depth::Full, choice),
+        (["compat", "--quick"], _) => compat::run(None, Depth::Quick, choice),
+        (["compat", part], _) => compat::run(Some(part), Depth::Full, choice),
         (["demo"], None) => delegated::demo(),
         (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(choice),
         (["bench", "--command"], _) => delegated::bench_command(choice),

@@ -1,7 +1,9 @@
 //! `compat`: what was written and stored with a release still works with today's code.
 
+mod formats;
 mod programs;
 mod project;
+mod same_features;
 mod snippets;
 
 use std::fs;
@@ -12,35 +14,61 @@ use anyhow::{Context, Result, bail, ensure};
 use xtask::process::{cargo, root, run as execute};
 
 use super::broker::{self, Choice};
+use programs::Program;
 use project::Project;
 
-/// The commits that were released.
-const RELEASES: [&str; 1] = ["01c4530"];
-/// Their tests that assert a wrong result, which has been corrected since.
-const CORRECTED: [&str; 1] = [
-    // It expects an unknown major version to be parked with no retry, which breaks rolling deploys.
-    "events::versions_and_names_pick_the_handler",
+struct Release {
+    commit: &'static str,
+    counts_crashes: bool,
+    /// If so, `xtask/mixed-versions/dumps` has one that it wrote.
+    writes_dumps: bool,
+    /// Its tests that assert a wrong result, which has been corrected since.
+    corrected: &'static [&'static str],
+}
+
+const RELEASES: [Release; 2] = [
+    Release {
+        commit: "01c4530",
+        counts_crashes: false,
+        writes_dumps: false,
+        // It expects an unknown major version to be parked with no retry, which breaks rolling deploys.
+        corrected: &["events::versions_and_names_pick_the_handler"],
+    },
+    Release { commit: "084b17b", counts_crashes: true, writes_dumps: true, corrected: &[] },
 ];
 const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
-pub fn run(only: Option<&str>, choice: Option<Choice>) -> Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Depth {
+    /// `source` only compiles the programs, and only with all features.
+    Quick,
+    Full,
+}
+
+pub fn run(only: Option<&str>, depth: Depth, choice: Option<Choice>) -> Result<()> {
     ensure!(only.is_none_or(|part| PARTS.contains(&part)), "compat's parts are {PARTS:?}");
     let wanted = |part| only.is_none_or(|only| only == part);
-    for release in RELEASES {
-        let folder = root().join("target/compat").join(release);
+    same_features::create(&project::same_features_folder())?;
+    for release in &RELEASES {
+        let commit = release.commit;
+        let folder = root().join("target/compat").join(commit);
         let source = folder.join("source");
-        extract(release, &source)?;
+        extract(commit, &source)?;
         let programs = programs::of(&source, &folder.join("snippets"))?;
-        let released = Project::create(&folder.join("released"), &source, &source, &programs)?;
-        let today = Project::create(&folder.join("today"), &source, &root(), &programs)?;
-        if wanted("source") {
+        let project = |name: &str, crates: &Path| {
+            Project::create(&folder.join(format!("{name}-{commit}")), &source, crates, &programs)
+        };
+        let (released, today) = (project("released", &source)?, project("today", &root())?);
+        if wanted("source") && depth == Depth::Quick {
+            check_compiles(commit, &today, &today.features.join(","), &programs)?;
+        } else if wanted("source") {
             check_source(release, &released, &today)?;
         }
         if wanted("formats") {
-            check_formats(release, &released, &today, choice)?;
+            formats::check(release, &released, &broker::installation(choice)?)?;
         }
         if wanted("semver") {
-            check_semver(release)?;
+            check_semver(commit)?;
         }
     }
     Ok(())
@@ -60,39 +88,35 @@ fn extract(release: &str, folder: &Path) -> Result<()> {
 }
 
 /// With each set of features, all that compiled against the release must compile today.
-fn check_source(release: &str, released: &Project, today: &Project) -> Result<()> {
+fn check_source(release: &Release, released: &Project, today: &Project) -> Result<()> {
+    let Release { commit, corrected, .. } = release;
     let all = released.features.join(",");
     let each = released.features.iter().map(String::as_str);
     for features in [all.as_str(), ""].into_iter().chain(each) {
         let (working, errors) = released.compiling(features)?;
         if features == all && working.len() < released.programs.len() {
-            bail!("{errors}\nnot all of {release}'s programs compile against {release} itself");
+            bail!("{errors}\nnot all of {commit}'s programs compile against {commit} itself");
         }
-        today.check(features, &working).with_context(|| {
-            format!("a program of {release} no longer compiles with the features [{features}]")
-        })?;
-        println!("source: {} programs of {release} compile with [{features}]", working.len());
+        check_compiles(commit, today, features, &working)?;
     }
     // The tests of the examples would run today's examples.
     let tests = "test --quiet --all-features --test amqp-client-tests-brokers -- --skip examples::";
-    execute(today.cargo(tests).args(CORRECTED.iter().flat_map(|test| ["--skip", test])))
-        .with_context(|| format!("a test of {release} no longer passes on the test broker"))?;
-    println!("source: the tests of {release} pass on today's test broker, but for {CORRECTED:?}");
+    execute(today.cargo(tests).args(corrected.iter().flat_map(|test| ["--skip", test])))
+        .with_context(|| format!("a test of {commit} no longer passes on the test broker"))?;
+    println!("source: the tests of {commit} pass on today's test broker, but for {corrected:?}");
     Ok(())
 }
 
-fn check_formats(
-    release: &str,
-    released: &Project,
+fn check_compiles(
+    commit: &str,
     today: &Project,
-    choice: Option<Choice>,
+    features: &str,
+    programs: &[Program],
 ) -> Result<()> {
-    let installation = broker::installation(choice)?;
-    let (old, new) = (released.build_service()?, today.build_service()?);
-    let node = broker::start(&installation)?;
-    execute(Command::new(&new).arg("compare").args([&old, &new]).env("AMQP_URL", node.url()))
-        .with_context(|| format!("a worker of {release} and today's cannot share their queues"))?;
-    println!("formats: a worker of {release} and today's share their queues");
+    today.check(features, programs).with_context(|| {
+        format!("a program of {commit} no longer compiles with the features [{features}]")
+    })?;
+    println!("source: {} programs of {commit} compile with [{features}]", programs.len());
     Ok(())
 }
 

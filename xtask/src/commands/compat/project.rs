@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::env::consts::EXE_SUFFIX;
 use std::fmt::Write;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use anyhow::{Context, Result};
 use xtask::process::{cargo, root, run};
@@ -13,9 +13,13 @@ use xtask::process::{cargo, root, run};
 use super::programs::Program;
 
 const OUR_CRATES: [&str; 4] = ["amqp-client", "amqp-protocol", "codegen", "xtask"];
+/// The service does without this one and those after it.
+const FIRST_FOR_TESTS: &str = "codegen";
+/// The feature that turns on all of amqp-protocol's.
+const PROTOCOL: &str = "protocol";
 
 pub struct Project {
-    /// The release's features of the client, each passed on under its own name.
+    /// The release's features of the client, each passed on under its own name, and `PROTOCOL`.
     pub features: Vec<String>,
     pub programs: Vec<Program>,
     folder: PathBuf,
@@ -23,7 +27,8 @@ pub struct Project {
 }
 
 impl Project {
-    /// `source` is the release's checkout, and `crates` the checkout to depend on.
+    /// `source` is the release's checkout, and `crates` the checkout to depend on. The
+    /// folder's name is the package's, and no two that share a build folder may have the same.
     pub fn create(
         folder: &Path,
         source: &Path,
@@ -33,21 +38,35 @@ impl Project {
         let name = folder.file_name().context("no folder")?.to_string_lossy().into_owned();
         let read = |folder| fs::read_to_string(source.join(folder).join("Cargo.toml"));
         let (workspace, client) = (read("")?, read("amqp-client")?);
-        let features: Vec<_> = section(&client, "features").map(|(name, _)| name.into()).collect();
+        let protocol = read("amqp-protocol")?;
+        let names = section(&client, "features").map(|(name, _)| name);
+        let features = names.chain([PROTOCOL]).map(String::from).collect();
 
         let mut manifest = format!("[package]\nname = {name:?}\nedition = \"2024\"\n");
-        manifest += "[lints.rust]\nwarnings = \"allow\"\n[profile.dev]\ndebug = false\n";
+        manifest += "[lints.rust]\nwarnings = \"allow\"\n[profile.dev]\n";
+        // With today's profile, versions and features, other people's crates are built already.
+        for (_, line) in section(&fs::read_to_string(root().join("Cargo.toml"))?, "profile.dev") {
+            writeln!(manifest, "{line}")?;
+        }
         manifest += "[workspace.dependencies]\n";
         for (_, line) in section(&workspace, "workspace.dependencies").filter(is_foreign) {
             writeln!(manifest, "{line}")?;
         }
-        manifest += "[dependencies]\nanyhow.workspace = true\n";
-        let both = section(&client, "dependencies").chain(section(&client, "dev-dependencies"));
+        manifest += "[dependencies]\n";
+        writeln!(manifest, "same-features.path = {:?}", same_features_folder())?;
+        let listed = [&protocol, &client].into_iter().flat_map(|manifest| {
+            section(manifest, "dependencies").chain(section(manifest, "dev-dependencies"))
+        });
         // A test's version of a dependency, with its features, replaces the library's.
-        for line in both.filter(is_foreign).collect::<BTreeMap<_, _>>().into_values() {
+        let all =
+            [("anyhow", "anyhow.workspace = true")].into_iter().chain(listed.filter(is_foreign));
+        for line in all.collect::<BTreeMap<_, _>>().into_values() {
             writeln!(manifest, "{}", line.replace("optional = true", "optional = false"))?;
         }
         for ours in OUR_CRATES {
+            if ours == FIRST_FOR_TESTS {
+                manifest += "[dev-dependencies]\n";
+            }
             let path = crates.join(ours);
             writeln!(manifest, "{ours} = {{ path = {path:?}, default-features = false }}")?;
         }
@@ -60,17 +79,24 @@ impl Project {
                 .collect();
             writeln!(manifest, "{feature} = [\"amqp-client/{feature}\"{implied}]")?;
         }
+        let of_protocol =
+            section(&protocol, "features").map(|(name, _)| format!("amqp-protocol/{name}"));
+        writeln!(manifest, "{PROTOCOL} = {:?}", of_protocol.collect::<Vec<_>>())?;
         for Program { name, kind, path } in programs {
             writeln!(manifest, "[[{kind}]]\nname = {name:?}\npath = {path:?}")?;
         }
-        let service = root().join("xtask/mixed-versions/src/main.rs");
+        let service = root().join("xtask/mixed-versions/src/service/main.rs");
         writeln!(manifest, "[[bin]]\nname = {name:?}\npath = {service:?}")?;
         manifest += "required-features = [\"rpc\"]\n";
 
         fs::create_dir_all(folder)?;
         write_if_changed(&folder.join("Cargo.toml"), &manifest)?;
-        fs::copy(crates.join("Cargo.lock"), folder.join("Cargo.lock"))?;
+        fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
         Ok(Self { features, programs: programs.to_vec(), folder: folder.to_owned(), name })
+    }
+
+    pub fn has_feature(&self, name: &str) -> bool {
+        self.features.iter().any(|feature| feature == name)
     }
 
     pub fn cargo(&self, arguments: &str) -> Command {
@@ -104,14 +130,24 @@ impl Project {
 
     /// Builds `xtask/mixed-versions` on this project's version of the client.
     pub fn build_service(&self) -> Result<PathBuf> {
-        run(self.cargo("build --quiet --all-features --bin").arg(&self.name))?;
-        Ok(build_folder().join(format!("debug/{}{EXE_SUFFIX}", self.name)))
+        let features = if self.has_feature("delay") { "rpc,delay" } else { "rpc" };
+        let mut build = self.cargo("build --quiet --no-default-features --bin");
+        run(build.args([&self.name, "--features", features]))?;
+        Ok(executable(&self.name))
     }
 }
 
-/// One for all projects, so that they share the builds of other people's crates.
-fn build_folder() -> PathBuf {
-    root().join("target/compat/build")
+/// The workspace's, so that all share the builds of other people's crates.
+pub fn build_folder() -> PathBuf {
+    root().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+pub fn executable(name: &str) -> PathBuf {
+    build_folder().join(format!("debug/{name}{EXE_SUFFIX}"))
+}
+
+pub fn same_features_folder() -> PathBuf {
+    root().join("target/compat/same-features")
 }
 
 /// The entries of a manifest's section, as name and whole line. Ours take one line each.

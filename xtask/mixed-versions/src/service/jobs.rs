@@ -5,7 +5,7 @@ use std::time::Duration;
 use amqp_client::json::{Event, EventPublisher, Version};
 use amqp_client::rpc::{Call, RpcClient, RpcError, StatusCode};
 use amqp_client::worker::{Failure, Request, Response, Router, Subscription, Worker, WorkerError};
-use amqp_client::{BoxError, Config, Connection, Exchange, Queue, context};
+use amqp_client::{BoxError, Config, Connection, Exchange, context};
 use anyhow::Result;
 use tokio::io::{AsyncBufReadExt, BufReader};
 
@@ -28,10 +28,10 @@ impl Event for Ordered {
     const VERSION: Version = Version::new(2, 5);
 }
 
-/// `name` is that of the exchange and of the queue, and also says which type the queue has.
+/// `name` is that of the exchange and of the queue.
 pub async fn run(name: &str, role: Role) -> Result<()> {
     let connection = Connection::connect(Config::from_env()?).await?;
-    let queue = if name == "quorum" { Queue::quorum(name) } else { Queue::classic(name) };
+    let queue = crate::queue(name);
     let router = Router::new(role)
         .topic(name, "job.*", job)
         .event(name, ordered)

@@ -1,22 +1,19 @@
-//! The script: what one build writes, the other has to read.
+//! Either build's worker reads the other's retries, parked messages, events and calls.
 
-use std::process::Stdio;
 use std::time::Duration;
 
-use amqp_client::{Config, Connection, Message, Publisher};
+use amqp_client::{Message, Publisher};
 use anyhow::{Context, Result, ensure};
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
-use tokio::process::{Child, ChildStdout, Command};
 use tokio::time::timeout;
 
-const PATIENCE: Duration = Duration::from_secs(30);
+use crate::PATIENCE;
+use crate::service::Service;
 
-pub async fn run(old: &str, new: &str) -> Result<()> {
-    let publisher = Connection::connect(Config::from_env()?).await?.publisher().await?;
+pub async fn run(publisher: &Publisher, old: &str, new: &str) -> Result<()> {
     for queue in ["classic", "quorum"] {
         for (who, writer, reader) in [("released", old, new), ("new", new, old)] {
             let what = format!("the {who} worker writes to a {queue} queue, and the other reads");
-            hand_over(&publisher, queue, writer, reader).await.context(what.clone())?;
+            hand_over(publisher, queue, writer, reader).await.context(what.clone())?;
             println!("ok: {what}");
         }
     }
@@ -56,41 +53,4 @@ async fn hand_over(publisher: &Publisher, queue: &str, writer: &str, reader: &st
     reader.expect(&format!("hopeless: attempt 1 {as_published}")).await?;
     parking.cancel().await?;
     reader.stop().await
-}
-
-struct Service {
-    process: Child,
-    output: Lines<BufReader<ChildStdout>>,
-}
-
-impl Service {
-    async fn start(program: &str, role: &str, queue: &str) -> Result<Self> {
-        let mut command = Command::new(program);
-        command.args([role, queue]).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut process = command.kill_on_drop(true).spawn()?;
-        let output = BufReader::new(process.stdout.take().context("no output")?).lines();
-        let mut service = Self { process, output };
-        service.expect("ready").await.with_context(|| format!("the {role} did not start"))?;
-        Ok(service)
-    }
-
-    async fn tell(&mut self, command: &str) -> Result<()> {
-        let input = self.process.stdin.as_mut().context("no input")?;
-        Ok(input.write_all(format!("{command}\n").as_bytes()).await?)
-    }
-
-    async fn expect(&mut self, wanted: &str) -> Result<()> {
-        let line = timeout(PATIENCE, self.output.next_line()).await;
-        let line = line.with_context(|| format!("nothing came instead of {wanted:?}"))??;
-        let line = line.unwrap_or("(the process has ended)".into());
-        ensure!(line == wanted, "\nexpected: {wanted}\n     got: {line}");
-        Ok(())
-    }
-
-    /// The end of its input has it settle what it can, and leave.
-    async fn stop(mut self) -> Result<()> {
-        let status = timeout(PATIENCE, self.process.wait()).await.context("it did not stop")??;
-        ensure!(status.success(), "it ended with {status}");
-        Ok(())
-    }
 }
