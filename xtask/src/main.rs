@@ -15,14 +15,15 @@ usage: cargo xtask COMMAND
 
   demo [--rabbitmq]               show the client at work: in process, on a private RabbitMQ,
                                   or on the broker in AMQP_URL
-  test [FILTER]                   run every test, those on a real RabbitMQ included
+  test [FILTER]                   run the tests, those on a real RabbitMQ included
+  test --all                      run them on every broker and profile, and all that CI leaves out
   setup                           install what the tests need, and print where the broker is
   regen [--spec FILE] [--check] [--protocol-only]
                                   generate amqp-protocol's types, or check that they are current
   spec-diff A B                   list the differences between two specs, and what each breaks
   simulate [--seeds N] [--seed S] run N seeds of the simulation from S on, or trace the seed S
   compat [source|formats|semver]  check that today's code keeps the promises of each release
-  compat --quick                  the same, but only compile old programs, with all features
+  compat [PART] --quick           the same, but `source` only compiles the latest one's programs
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients
@@ -54,11 +55,13 @@ fn main() -> ExitCode {
         (["spec-diff", a, b], None) => return spec::diff(a, b),
         (["broker"], _) => broker::run(choice, profile),
         (["setup"], _) => test::set_up(choice),
+        (["test", "--all"], None) if profile == Profile::Default => test::all::run(),
         (["test"], _) => test::run(None, choice, profile),
-        (["test", filter], _) => test::run(Some(filter), choice, profile),
+        (["test", filter], _) if *filter != "--all" => test::run(Some(filter), choice, profile),
         (["simulate", rest @ ..], None) => simulate::run(rest),
         (["compat"], _) => compat::run(None, Depth::Full, choice),
         (["compat", "--quick"], _) => compat::run(None, Depth::Quick, choice),
+        (["compat", part, "--quick"], _) => compat::run(Some(part), Depth::Quick, choice),
         (["compat", part], _) => compat::run(Some(part), Depth::Full, choice),
         (["demo"], None) => delegated::demo(),
         (["demo"] | ["demo", "--rabbitmq"], _) => delegated::demo_on_rabbitmq(choice),

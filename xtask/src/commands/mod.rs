@@ -1,6 +1,7 @@
 pub mod broker;
 pub mod compat;
 pub mod delegated;
+pub mod manifest;
 pub mod options;
 pub mod simulate;
 pub mod spec;

@@ -26,6 +26,7 @@ struct Release {
     corrected: &'static [&'static str],
 }
 
+/// The latest is last.
 const RELEASES: [Release; 2] = [
     Release {
         commit: "01c4530",
@@ -40,7 +41,7 @@ const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Depth {
-    /// `source` only compiles the programs, and only with all features.
+    /// `source` only compiles the latest release's programs, and only with all features.
     Quick,
     Full,
 }
@@ -51,7 +52,7 @@ pub fn run(only: Option<&str>, depth: Depth, choice: Option<Choice>) -> Result<(
     same_features::create(&project::same_features_folder())?;
     for release in &RELEASES {
         let commit = release.commit;
-        let folder = root().join("target/compat").join(commit);
+        let folder = project::build_folder().join("compat").join(commit);
         let source = folder.join("source");
         extract(commit, &source)?;
         let programs = programs::of(&source, &folder.join("snippets"))?;
@@ -59,10 +60,10 @@ pub fn run(only: Option<&str>, depth: Depth, choice: Option<Choice>) -> Result<(
             Project::create(&folder.join(format!("{name}-{commit}")), &source, crates, &programs)
         };
         let (released, today) = (project("released", &source)?, project("today", &root())?);
-        if wanted("source") && depth == Depth::Quick {
-            check_compiles(commit, &today, &today.features.join(","), &programs)?;
-        } else if wanted("source") {
+        if wanted("source") && depth == Depth::Full {
             check_source(release, &released, &today)?;
+        } else if wanted("source") && commit == RELEASES[RELEASES.len() - 1].commit {
+            check_compiles(commit, &today, &today.features.join(","), &programs)?;
         }
         if wanted("formats") {
             formats::check(release, &released, &broker::installation(choice)?)?;

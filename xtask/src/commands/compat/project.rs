@@ -11,6 +11,7 @@ use anyhow::{Context, Result};
 use xtask::process::{cargo, root, run};
 
 use super::programs::Program;
+use crate::commands::manifest::section;
 
 const OUR_CRATES: [&str; 4] = ["amqp-client", "amqp-protocol", "codegen", "xtask"];
 /// The service does without this one and those after it.
@@ -147,15 +148,7 @@ pub fn executable(name: &str) -> PathBuf {
 }
 
 pub fn same_features_folder() -> PathBuf {
-    root().join("target/compat/same-features")
-}
-
-/// The entries of a manifest's section, as name and whole line. Ours take one line each.
-fn section<'a>(manifest: &'a str, title: &str) -> impl Iterator<Item = (&'a str, &'a str)> {
-    let body = manifest.split_once(&format!("\n[{title}]\n")).unwrap_or_default().1;
-    let lines = body.lines().take_while(|line| !line.starts_with('['));
-    let entries = lines.filter(|line| !line.starts_with('#'));
-    entries.filter_map(|line| Some((line.split_once([' ', '.'])?.0, line)))
+    build_folder().join("compat/same-features")
 }
 
 fn is_foreign((name, _): &(&str, &str)) -> bool {

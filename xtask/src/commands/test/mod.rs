@@ -1,10 +1,11 @@
 //! `test`: everything that `cargo test` runs, and what it shows as ignored.
 
+pub mod all;
 mod hosted;
 mod python;
 mod tools;
 
-use std::env;
+use std::{env, thread};
 
 use anyhow::Result;
 use xtask::process::{cargo, run as execute};
@@ -15,6 +16,9 @@ use tools::Tools;
 
 /// Always the whole workspace: fewer packages would have other features, and be built anew.
 const TEST: &str = "test --workspace --all-features";
+
+/// These take minutes, so they run only with `--all` or a filter that matches them.
+const LONG: [&str; 1] = ["edits::each_kind_of_edit_reaches_the_user"];
 
 /// A part of the names of some tests, and why they do not run.
 type Skip = (String, String);
@@ -35,6 +39,7 @@ pub fn run(filter: Option<&str>, choice: Option<Choice>, profile: Profile) -> Re
     let tests = |targets: &str| {
         let mut tests = cargo(&format!("{TEST} {targets} --no-fail-fast -- --include-ignored"));
         tools.pass_to(installation.pass_to(&mut tests));
+        tests.env("RUST_TEST_THREADS", threads());
         tests
     };
 
@@ -46,6 +51,9 @@ pub fn run(filter: Option<&str>, choice: Option<Choice>, profile: Profile) -> Re
         let node = broker::start(&installation)?;
         skips.extend(too_new_for(node.series()?));
         skips.push(skip(hosted::MARK, "they need --profile hosted"));
+        if filter.is_none() {
+            skips.extend(LONG.map(|test| skip(test, "it takes minutes; name it, or use --all")));
+        }
         // Others' specs are not ours to ship, so these tests run only where there is a copy.
         if env::var_os("AMQP_PUBLISHED_SPECS").is_none() {
             skips.push(skip("published_", "AMQP_PUBLISHED_SPECS names no folder of specs"));
@@ -56,6 +64,12 @@ pub fn run(filter: Option<&str>, choice: Option<Choice>, profile: Profile) -> Re
     // Last, where the tests' own output cannot bury it.
     skips.iter().for_each(|(part, why)| eprintln!("SKIPPED `{part}`: {why}"));
     outcome
+}
+
+/// Most tests wait for a timer or for the broker, so a small machine can run more than it has cores.
+fn threads() -> String {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    env::var("RUST_TEST_THREADS").unwrap_or(cores.max(4).to_string())
 }
 
 fn too_new_for(running: Series) -> impl Iterator<Item = Skip> {
