@@ -36,6 +36,8 @@ impl<S: tracing::Subscriber> Layer<S> for Warnings {
 
 #[tokio::test(start_paused = true)]
 async fn a_loop_that_drops_all_for_two_minutes_loses_nothing_and_is_logged() {
+    // With only one subscriber, tracing lets another test's thread switch the log line off.
+    let _second = tracing::Dispatch::new(tracing_subscriber::registry());
     for consumers in [1, 30] {
         let warnings = Warnings::default();
         let _logging =
