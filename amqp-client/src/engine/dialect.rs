@@ -1,5 +1,7 @@
 //! How brokers differ. All matching on a broker's version or its words is here.
 
+use std::time::Duration;
+
 use amqp_protocol::{MethodId, ReplyCode, basic};
 
 use super::ServerInfo;
@@ -30,6 +32,11 @@ impl Dialect {
     /// Older RabbitMQ counts every return towards a delivery limit. From 4.3 a nack does not.
     pub fn may_release_uncounted(self) -> bool {
         self.rabbitmq.is_none_or(|version| version >= (4, 3))
+    }
+
+    /// RabbitMQ takes a channel off a user's count only after it has answered the close.
+    pub fn channel_count_lag(self) -> Duration {
+        Duration::from_millis(if self.rabbitmq.is_some() { 50 } else { 0 })
     }
 
     /// RabbitMQ 4.3 says yes to a global prefetch, and applies it to each consumer instead.
@@ -69,11 +76,18 @@ pub(crate) fn is_connection_limit(error: &Error) -> bool {
     says(error, ReplyCode::NOT_ALLOWED, |text| text.contains("is reached"))
 }
 
+/// The user or the node has as many channels as it may.
+pub(super) fn is_channel_limit(error: &Error) -> bool {
+    says(error, ReplyCode::NOT_ALLOWED, |text| text.contains("number of channels opened"))
+}
+
 fn says(error: &Error, code: ReplyCode, matches: impl Fn(&str) -> bool) -> bool {
     error.code() == Some(code) && error.broker_text().is_some_and(matches)
 }
 
 /// Whether the link ended for a reason that has nothing to do with what was sent on it.
 pub(super) fn is_outage(error: &Error) -> bool {
-    error.kind() == ErrorKind::ConnectionLost || error.code() == Some(ReplyCode::CONNECTION_FORCED)
+    error.kind() == ErrorKind::ConnectionLost
+        || is_channel_limit(error)
+        || error.code() == Some(ReplyCode::CONNECTION_FORCED)
 }

@@ -17,6 +17,7 @@ use super::dialect::Dialect;
 use super::events::{ConnectionEvent, ServerInfo};
 use super::notices::Notices;
 use super::phase::{Closing, Phase};
+use super::places::Places;
 use super::recovery::Step;
 use super::topology::Topology;
 use super::write_buffer::WriteBuffer;
@@ -88,6 +89,7 @@ pub(crate) struct Link {
     pub(super) numbers: Slab<Key>,
     /// The user's channels that have not ended, with or without a number.
     pub(super) live_channels: usize,
+    pub(super) places: Places,
     /// Why the broker does not read, and since when.
     pub(super) blocked: Option<(String, Instant)>,
     pub(super) counters: Counters,
@@ -135,6 +137,7 @@ impl Link {
             output,
             numbers,
             live_channels: 0,
+            places: Places::default(),
             blocked,
             counters: Counters::default(),
             renewing,

@@ -13,6 +13,7 @@ mod inbound;
 mod link;
 mod notices;
 mod phase;
+mod places;
 mod recovery;
 mod sequence_map;
 mod topology;
@@ -105,6 +106,9 @@ impl Engine {
             }
         }
         self.advance_recovery();
+        if self.offer_place() {
+            self.advance_recovery();
+        }
         self.advance_phase();
         self.grant_room();
     }
@@ -123,7 +127,7 @@ impl Engine {
 
     fn insert_channel(&mut self, options: ChannelOptions) -> Key {
         let key = self.channels.vacant_key();
-        self.channels.insert(Channel::new(key, options, self.link.now));
+        self.channels.insert(Channel::new(key, self.link.new_id(), options, self.link.now));
         self.change(key, |_, _| key)
     }
 

@@ -15,7 +15,7 @@ use std::mem;
 use amqp_protocol::connection;
 use tokio::time::Instant;
 
-use super::dialect::Dialect;
+use super::dialect::{Dialect, is_channel_limit};
 use super::write_buffer::WriteBuffer;
 use super::{CONNECTION, Channel, ConnectionEvent, Effect, Engine, Key, Link, Topic};
 use super::{CloseReason, ServerInfo, Status, closed};
@@ -119,6 +119,7 @@ impl Link {
         (self.phase, self.renewing, self.unsent_answers) = (next, false, 0);
         self.set_blocked(None);
         self.numbers.clear();
+        (self.places.taken_until, self.places.scratch_channels) = (None, 0);
         self.steps.clear();
         self.timers.clear();
     }
@@ -171,6 +172,9 @@ impl Engine {
         }
         let outage = Outage { attempt: self.link.attempts(), cause: cause.clone() };
         self.interrupt(Phase::Dialing(outage), cause);
+        if is_channel_limit(cause) {
+            self.keep_to_limit(cause);
+        }
         true
     }
 
@@ -218,6 +222,7 @@ impl Engine {
 
     /// When [`advance`](Self::advance) next has something to do by itself.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.link.timers.first().map(|(due, ..)| *due).into_iter().chain(self.recovery.due()).min()
+        let timer = self.link.timers.first().map(|(due, ..)| *due);
+        [timer, self.recovery.due(), self.link.place_due()].into_iter().flatten().min()
     }
 }

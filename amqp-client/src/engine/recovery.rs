@@ -3,7 +3,8 @@
 //! A refused request closes its channel, so all that might be refused is tried on a scratch channel.
 //! The [steps](Step) of a round go out together. Their replies come in order, so the first without
 //! one is the one that was refused. The rest go out again on a new channel: one at first, and more
-//! as they succeed.
+//! as they succeed. Where there is [no place](super::places) for a scratch channel, steps go one at
+//! a time on a channel that is borrowed from the user.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
@@ -12,8 +13,9 @@ use amqp_protocol::{AnyMethod, FieldTable, Method, ReplyCode, basic, queue};
 use tokio::time::Instant;
 
 use super::phase::Phase;
+use super::places::Place;
 use super::topology::{Entry, Node};
-use super::{Channel, ChannelOptions, ConnectionEvent, Engine, Key, dialect};
+use super::{Channel, ConnectionEvent, Engine, Key, dialect};
 use crate::config::Retry;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -34,6 +36,15 @@ pub(super) enum Step {
 
 pub(super) type ConsumerId = (Key, u64);
 
+impl Step {
+    pub fn consumer(&self) -> Option<ConsumerId> {
+        match self {
+            Self::Inspect(id) | Self::Probe(id) | Self::TryExclusive(id) => Some(*id),
+            Self::Declare(_) => None,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Recovery {
     round: Option<Round>,
@@ -43,7 +54,7 @@ pub(super) struct Recovery {
 }
 
 struct Round {
-    scratch: Option<Key>,
+    place: Option<Place>,
     /// Each with the id of its request.
     in_flight: VecDeque<(u64, Step)>,
     window: usize,
@@ -75,10 +86,11 @@ impl Engine {
     }
 
     pub(super) fn abandon_recovery(&mut self, cause: &Error) {
-        self.recovery.backlog = None;
+        (self.recovery.backlog, self.link.places.is_promised) = (None, false);
         let Some(mut round) = self.recovery.round.take() else { return };
-        self.drop_scratch(&mut round);
-        if let Some((_, step)) = round.in_flight.pop_front().filter(|_| cause.method().is_some()) {
+        self.leave_place(&mut round);
+        let is_blamed = cause.method().is_some() && !dialect::is_outage(cause);
+        if let Some((_, step)) = round.in_flight.pop_front().filter(|_| is_blamed) {
             let strikes = self.recovery.strikes.get(&step).map_or(0, |(count, _)| *count);
             self.recovery.strikes.insert(step, (strikes + 1, cause.clone()));
         }
@@ -100,17 +112,28 @@ impl Engine {
             return;
         }
         let mut round = self.recovery.round.take().unwrap_or_else(|| {
-            let (scratch, in_flight, redeclared, unavailable) = Default::default();
+            let (place, in_flight, redeclared, unavailable) = Default::default();
             let (window, deadline) = (usize::MAX, now + limit);
-            Round { scratch, in_flight, window, deadline, redeclared, unavailable }
+            Round { place, in_flight, window, deadline, redeclared, unavailable }
         });
         while self.collect_reply(&mut round) || self.send_step(&mut round) {
             // It has to learn of the new deadline.
             self.link.wake_driver();
             round.deadline = now + limit;
+            if self.link.places.scratch_channels > 0
+                && matches!(round.place, Some(Place::Scratch(_)))
+            {
+                self.link.places.taken_until = Some(round.deadline);
+            }
         }
-        if round.in_flight.is_empty() {
-            self.drop_scratch(&mut round);
+        if round.in_flight.is_empty() && !self.link.steps.is_empty() {
+            // They wait for a place, which has a deadline of its own.
+            self.link.wake_driver();
+            round.deadline = now + limit;
+            self.recovery.round = Some(round);
+        } else if round.in_flight.is_empty() {
+            self.link.places.is_promised = false;
+            self.leave_place(&mut round);
             self.recovery.backlog.take_if(|(entries, _)| entries.is_empty());
             let due = self.recovery.backlog.iter_mut().filter(|(_, retry)| retry.due <= now);
             due.for_each(|(_, retry)| retry.fail(&self.link.config.recovery, now));
@@ -121,23 +144,32 @@ impl Engine {
 
     /// Returns whether there was one.
     fn collect_reply(&mut self, round: &mut Round) -> bool {
-        let (Some(scratch), Some((id, _))) = (round.scratch, round.in_flight.front()) else {
+        let (Some(place), Some((id, _))) = (round.place, round.in_flight.front()) else {
             return false;
         };
+        let (Place::Scratch(key) | Place::Borrowed(key)) = place;
+        if self.channels[key].is_loan_void() {
+            self.link.steps.extend(round.in_flight.drain(..).map(|(_, step)| step));
+            self.leave_place(round);
+            return true;
+        }
         let late = || Err(Error::new(ErrorKind::Timeout, "the broker has not answered"));
-        let reply = self.channels[scratch].take_reply(*id);
+        let reply = self.channels[key].take_reply(*id);
         let reply = reply.or((self.link.now >= round.deadline).then(late));
         let Some((reply, (_, step))) = reply.and_then(|r| Some((r, round.in_flight.pop_front()?)))
         else {
             return false;
         };
         round.window = round.window.saturating_add(1);
-        if reply.is_err() {
+        let is_refused = reply.is_err();
+        if is_refused {
             self.link.steps.extend(round.in_flight.drain(..).map(|(_, step)| step));
-            self.drop_scratch(round);
             round.window = 1;
         }
         self.finish_step(step, reply.map(|reply| reply.method), round);
+        if is_refused || matches!(place, Place::Borrowed(_)) {
+            self.leave_place(round);
+        }
         true
     }
 
@@ -151,11 +183,12 @@ impl Engine {
         let has_to_wait = round.in_flight.back().is_some_and(|(_, last)| {
             let is_renaming = is_queue(last) && !is_queue(&step) && self.is_renaming(round);
             round.in_flight.len() >= round.window
+                || matches!(round.place, Some(Place::Borrowed(_)))
                 || goes_alone(&step)
                 || goes_alone(last)
                 || is_renaming
         });
-        if has_to_wait {
+        if has_to_wait || (round.place.is_none() && self.link.has_to_wait_for_place()) {
             return false;
         }
         self.link.steps.pop_first();
@@ -165,16 +198,19 @@ impl Engine {
             self.finish_step(step, Err(cause.clone()), round);
             return true;
         }
-        let options = ChannelOptions { is_scratch: true, ..Default::default() };
-        let scratch = *round.scratch.get_or_insert_with(|| self.insert_channel(options));
-        let id = self.change(scratch, |channel, link| {
-            if let (Step::TryExclusive(_), Node::Queue(queue)) = (&step, node) {
-                for method in exclusive_trial(queue, link.new_id()) {
-                    channel.add_request(method, None, link);
-                }
+        let mut requests = Vec::new();
+        if let (Step::TryExclusive(_), Node::Queue(queue)) = (&step, node) {
+            requests.extend(exclusive_trial(queue, self.link.new_id()));
+        }
+        requests.push(request);
+        let id = match *round.place.get_or_insert_with(|| self.take_place(&step)) {
+            Place::Scratch(key) => self.change(key, |channel, link| {
+                requests.into_iter().fold(0, |_, method| channel.add_request(method, None, link))
+            }),
+            Place::Borrowed(key) => {
+                self.change(key, |channel, link| channel.lend(step.clone(), requests, link))
             }
-            channel.add_request(request, None, link)
-        });
+        };
         round.in_flight.push_back((id, step));
         true
     }
@@ -300,8 +336,12 @@ impl Engine {
         retrying
     }
 
-    fn drop_scratch(&mut self, round: &mut Round) {
-        round.scratch.take().into_iter().for_each(|key| self.change(key, Channel::abandon));
+    fn leave_place(&mut self, round: &mut Round) {
+        match round.place.take() {
+            Some(Place::Scratch(key)) => self.change(key, Channel::abandon),
+            Some(Place::Borrowed(key)) => self.change(key, Channel::end_loan),
+            None => {}
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use amqp_client::*;
 use xtask::rabbitmq::Node;
 
 use crate::support::broker::{drain, in_time, put, take};
-use crate::support::{code, says};
+use crate::support::{code, next, recovered, says};
 
 /// A broker that a test has to itself.
 enum Operated {
@@ -37,6 +37,17 @@ impl Operated {
         }
     }
 
+    fn close_connections(&self) {
+        match self {
+            Self::Kit(kit) => kit.drop_connections(),
+            Self::RabbitMq(node) => drop(node.ctl(&["close_all_connections", "test"]).unwrap()),
+        }
+    }
+
+    async fn publisher(&self) -> Publisher {
+        Connection::connect(self.config()).await.unwrap().publisher().await.unwrap()
+    }
+
     /// Returns the config of a user who has that limit.
     fn limited_user(&self, name: &str, channels: u32) -> Config {
         match self {
@@ -53,7 +64,7 @@ impl Operated {
 }
 
 async fn policies_merge_with_arguments(broker: &Operated) {
-    let channel = Connection::connect(broker.config()).await.unwrap().publisher().await.unwrap();
+    let channel = broker.publisher().await;
     let queues = || {
         [
             Queue::classic("dead"),
@@ -107,11 +118,109 @@ async fn one_channel_too_many_closes_its_connection(broker: &Operated) {
     let held = [first.publisher().await.unwrap(), first.publisher().await.unwrap()];
     let second = Connection::connect(config).await.unwrap();
     assert_eq!(code(second.channel().await), 530);
-    says(&second.closed().await, "'greedy' has reached the maximum allowed user limit of (2)");
+    says(&second.closed().await, "'greedy' has reached the maximum allowed user limit of 2");
     held[0].inspect_exchange("amq.topic").await.unwrap();
 }
 
+/// Publishes until the queue is there, and has the consumer take that.
+async fn comes_through(publisher: &Publisher, queue: &str, consumer: &mut Consumer) {
+    let message = Message::new("through").mandatory();
+    let publishing = async {
+        while publisher.publish("", queue, message.clone()).await.unwrap().await.is_err() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        std::future::pending().await
+    };
+    let delivery = tokio::select! { it = next(consumer) => it, never = publishing => never };
+    assert_eq!(delivery.body(), "through");
+    delivery.ack().unwrap();
+}
+
+/// The events so far that tell of a lost link or of a channel's failure.
+async fn harms(events: &mut ConnectionEvents) -> Vec<String> {
+    let mut all = Vec::new();
+    while let Some(Some(event)) = crate::support::poll_at_most(1, events.next()).await {
+        if let ConnectionEvent::Lost { .. } | ConnectionEvent::ChannelReopening { .. } = event {
+            all.push(event.to_string());
+        }
+    }
+    all
+}
+
+async fn recovery_stays_within_the_users_channels(broker: &Operated) {
+    let connection = Connection::connect(broker.limited_user("tight", 2)).await.unwrap();
+    let (mut events, other) = (connection.events(), connection.publisher().await.unwrap());
+    let channel = connection.publisher().reopen().await.unwrap();
+    other.declare_queue(Queue::classic("other")).await.unwrap();
+    other.declare_queue(Queue::classic("ours")).await.unwrap();
+    put(&other, "", "other", "").await;
+    let mut neighbour = other.consume("other").await.unwrap();
+    let (_, held) = next(&mut neighbour).await.split();
+    let mut consumer = channel.consume("ours").resubscribe().await.unwrap();
+
+    for waiting in [0, 0, 3, 0, 3] {
+        other.publish_batch(vec![("", "ours", "waiting"); waiting]).await.unwrap();
+        while other.inspect_queue("ours").await.unwrap().message_count() > 0 {}
+        broker.publisher().await.delete_queue("ours").await.unwrap();
+        while !matches!(events.next().await.unwrap(), ConnectionEvent::Resubscribing { .. }) {
+            assert!(!held.is_stale());
+        }
+        for _ in 0..waiting {
+            let delivery = next(&mut consumer).await;
+            assert_eq!(delivery.body(), "waiting");
+            delivery.ack().unwrap();
+        }
+        comes_through(&channel, "ours", &mut consumer).await;
+    }
+    assert_eq!(harms(&mut events).await, [""; 0]);
+    assert_eq!(held.ack().unwrap(), SettleOutcome::Queued);
+
+    // A queue that others declare is looked for again and again.
+    connection.forget(&TopologyItem::Queue("ours".into()));
+    broker.publisher().await.delete_queue("ours").await.unwrap();
+    for _ in 0..3 {
+        while !matches!(events.next().await.unwrap(), ConnectionEvent::NotRestored { .. }) {}
+        put(&channel, "", "nowhere", "").await;
+    }
+    broker.publisher().await.declare_queue(Queue::classic("ours")).await.unwrap();
+    comes_through(&channel, "ours", &mut consumer).await;
+    assert_eq!(harms(&mut events).await, [""; 0]);
+
+    assert_eq!(code(channel.inspect_queue("missing").await), 404);
+    comes_through(&channel, "ours", &mut consumer).await;
+    assert_eq!(harms(&mut events).await.len(), 1);
+
+    for _ in 0..3 {
+        broker.close_connections();
+        let before = recovered(&mut events).await;
+        assert!(before.iter().all(|event| !event.to_string().contains("530")), "{before:?}");
+        comes_through(&other, "other", &mut neighbour).await;
+    }
+}
+
+async fn a_refused_channel_is_not_asked_for_again(broker: &Operated) {
+    let connection = Connection::connect(broker.limited_user("single", 1)).await.unwrap();
+    let (mut events, channel) = (connection.events(), connection.publisher().await.unwrap());
+    let mut consumers = Vec::new();
+    for name in ["first", "second"] {
+        channel.declare_queue(Queue::classic(name)).await.unwrap();
+        consumers.push(channel.consume(name).resubscribe().await.unwrap());
+    }
+    assert_eq!(code(connection.channel().await), 530);
+    recovered(&mut events).await;
+    // The other consumer keeps the channel from being lent.
+    broker.publisher().await.delete_queue("first").await.unwrap();
+    while !matches!(events.next().await.unwrap(), ConnectionEvent::ChannelReopening { .. }) {
+        assert!(matches!(connection.status(), Status::Connected));
+    }
+    comes_through(&channel, "first", &mut consumers[0]).await;
+    comes_through(&channel, "second", &mut consumers[1]).await;
+    assert_eq!(harms(&mut events).await, [""; 0]);
+}
+
 async fn play_all(broker: Operated) {
+    in_time(recovery_stays_within_the_users_channels(&broker)).await;
+    in_time(a_refused_channel_is_not_asked_for_again(&broker)).await;
     in_time(policies_merge_with_arguments(&broker)).await;
     in_time(one_channel_too_many_closes_its_connection(&broker)).await;
 }

@@ -134,3 +134,21 @@ async fn many_locked_queues_hold_up_recovery_no_longer_than_a_few() {
     sleep(60 * SECOND).await;
     assert!(consumers.iter().all(Consumer::is_active));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_channel_that_recovery_keeps_borrowing_still_publishes() {
+    let broker = TestBroker::new();
+    let other = broker.connect().await.unwrap().channel().await.unwrap();
+    other.declare_queue(Queue::classic("q")).await.unwrap();
+    broker.limit_channels(2);
+    // A round trip takes longer than the pause between two looks for the queue.
+    let connection = Connection::connect(slow_link(&broker, SECOND)).await.unwrap();
+    let channel = connection.publisher().await.unwrap();
+    let _consumer = channel.consume("q").resubscribe().await.unwrap();
+    other.delete_queue("q").await.unwrap();
+    for _ in 0..20 {
+        channel.publish("", "nowhere", "").await.unwrap().await.unwrap();
+        channel.inspect_exchange("amq.topic").await.unwrap();
+    }
+    assert_eq!(connection.counters().reconnects, 0);
+}

@@ -44,6 +44,7 @@ fn run<F: Future<Output = ()> + 'static>(seed: u64, play: fn(World) -> F) -> Out
 }
 
 async fn play(world: World) {
+    world.broker.limit_channels(world.settings.max_channels.unwrap_or(u32::MAX));
     let operator = Rc::new(Operator::set_up(&world).await);
     let connection = Connection::connect(config(&world)).await.unwrap();
     let user = User::start(&world, connection, operator.clone());

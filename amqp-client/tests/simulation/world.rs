@@ -26,10 +26,12 @@ pub struct Settings {
     pub max_message_size: usize,
     pub max_attempts: Option<u32>,
     pub channel_max: u16,
+    /// The broker's limit for the user, which it does not announce.
+    pub max_channels: Option<u32>,
 }
 
 impl Settings {
-    pub fn draw(rng: &mut Rng) -> Self {
+    pub fn draw(seed: u64, rng: &mut Rng) -> Self {
         Self {
             request_timeout: rng.choice([2, 8, 20]).unwrap() * SECOND,
             close_timeout: rng.choice([1, 10]).unwrap() * SECOND,
@@ -38,6 +40,7 @@ impl Settings {
             max_message_size: rng.choice([5000, 1 << 20, 1 << 20]).unwrap(),
             max_attempts: [Some(0), Some(3), Some(3)].get(rng.usize(..20)).copied().flatten(),
             channel_max: rng.choice([4, 0, 0, 0]).unwrap(),
+            max_channels: [2, 3, 5].get(seed as usize % 12).copied(),
         }
     }
 }
@@ -64,7 +67,7 @@ pub struct State {
 impl World {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let (settings, network) = (Settings::draw(&mut rng), Network::draw(&mut rng));
+        let (settings, network) = (Settings::draw(seed, &mut rng), Network::draw(&mut rng));
         let state = State {
             trace: vec![format!("seed {seed}: {settings:?} {network:?}")],
             rng,

@@ -82,6 +82,10 @@ impl Confirms {
         self.oldest_undecided().is_none()
     }
 
+    pub(super) fn has_resends(&self) -> bool {
+        !self.to_resend.is_empty()
+    }
+
     fn oldest_undecided(&self) -> Option<u64> {
         let sent = self.to_resend.front().or(self.in_flight.iter().next().map(|(_, first)| first));
         sent.map(|publish| publish.number).into_iter().chain(self.matching.first().copied()).min()
@@ -230,8 +234,8 @@ impl Channel {
             }
         }
         self.after_verdicts(link);
-        // A closing channel may be drained now, which takes the engine's whole step.
-        if self.is_closing() {
+        // A closing or lent channel may be drained now, which takes the engine's whole step.
+        if self.is_closing() || self.loan.is_some() {
             self.advance(link);
         }
         true

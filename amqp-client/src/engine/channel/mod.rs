@@ -8,6 +8,7 @@ mod consumers;
 mod deadlines;
 mod delivering;
 mod dropped;
+mod loan;
 mod prefetch;
 mod publishing;
 mod requests;
@@ -59,6 +60,8 @@ pub(crate) struct Channel {
     pub notices: Notices,
     pub accounts: accounts::Accounts,
     pub confirms: confirms::Confirms,
+    /// Says which of two channels is older.
+    pub(super) id: u64,
     key: Key,
     options: ChannelOptions,
     state: State,
@@ -76,10 +79,11 @@ pub(crate) struct Channel {
     prefetch: prefetch::Prefetch,
     consumers: consumers::Consumers,
     deliveries: settling::Deliveries,
+    loan: Option<Box<loan::Loan>>,
 }
 
 impl Channel {
-    pub(super) fn new(key: Key, options: ChannelOptions, now: Instant) -> Self {
+    pub(super) fn new(key: Key, id: u64, options: ChannelOptions, now: Instant) -> Self {
         let (returns, accounts, confirms, loss, loss_reported, incoming) = Default::default();
         let (requests, publishers, transaction, prefetch, consumers, deliveries) =
             Default::default();
@@ -88,6 +92,7 @@ impl Channel {
             notices: Notices::default(),
             accounts,
             confirms,
+            id,
             key,
             options,
             state: State::Waiting,
@@ -103,6 +108,7 @@ impl Channel {
             prefetch,
             consumers,
             deliveries,
+            loan: None,
         }
     }
 

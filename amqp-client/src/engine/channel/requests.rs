@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem;
 
-use amqp_protocol::{AnyMethod, Method, OwnedContent, channel};
+use amqp_protocol::{AnyMethod, Method, OwnedContent, basic, channel};
 
 use super::assembly::check_size;
 use super::settling::{DeliveryId, FETCHED};
@@ -32,6 +32,8 @@ pub(super) struct Request {
     /// Filled in when the request goes out, as the queue may be renamed until then.
     queue: Option<QueueName>,
     content: Option<Box<OwnedContent>>,
+    /// Recovery sent it, on a channel of the user's.
+    is_borrowed: bool,
 }
 
 struct InFlight {
@@ -74,6 +76,14 @@ impl Requests {
         self.in_flight.is_empty()
     }
 
+    /// Whether a close is the broker's refusal of what recovery sent.
+    pub fn blames_recovery(&self, cause: &Error) -> bool {
+        self.in_flight.front().is_some_and(|InFlight { request, .. }| {
+            let suspects = [request.method.info().id, basic::Consume::INFO.id];
+            request.is_borrowed && cause.method().is_some_and(|id| suspects.contains(&id))
+        })
+    }
+
     /// RabbitMQ closes the connection for any method during a commit, so all else waits.
     #[inline]
     pub fn is_ending_transaction(&self) -> bool {
@@ -88,7 +98,7 @@ impl Requests {
 
 impl Request {
     fn new(method: impl Into<Method<'static>>) -> Self {
-        Self { method: method.into(), queue: None, content: None }
+        Self { method: method.into(), queue: None, content: None, is_borrowed: false }
     }
 
     #[inline]
@@ -213,6 +223,23 @@ impl Channel {
             .unwrap_or_else(|error| link.warn(error));
     }
 
+    /// Sends them together. The reply to the last has this id.
+    pub(super) fn send_for_recovery(
+        &mut self,
+        all: Vec<Method<'static>>,
+        id: u64,
+        link: &mut Link,
+    ) {
+        let count = all.len();
+        for (index, method) in all.into_iter().enumerate() {
+            let request = Request { is_borrowed: true, ..Request::new(method) };
+            if let Err(error) = self.send_request(request, (index + 1 == count).then_some(id), link)
+            {
+                return self.answer(id, Err(error), link);
+            }
+        }
+    }
+
     fn send_request(
         &mut self,
         mut request: Request,
@@ -302,7 +329,7 @@ impl Channel {
             }
             _ => {}
         }
-        if !self.options.is_scratch {
+        if !self.options.is_scratch && !request.is_borrowed {
             before.methods.into_iter().for_each(|earlier| link.topology.observe(earlier, None));
             link.topology.observe(request.method, Some(&method));
         }

@@ -117,6 +117,11 @@ impl Deliveries {
         self.unsettled.len() > 0
     }
 
+    /// Whether all that the broker waits for are this consumer's. With no consumer, whether none is.
+    pub fn are_all_of(&self, consumer: Option<u64>) -> bool {
+        self.unsettled.iter().all(|(_, origin)| Some(origin.consumer) == consumer)
+    }
+
     pub fn origin(&mut self, tag: u64) -> Option<&mut Origin> {
         self.unsettled.get_mut(tag)
     }

@@ -23,7 +23,7 @@ use crate::error::{Error, ErrorKind, Result};
 pub(super) enum State {
     Waiting,
     Opening(u16),
-    /// The user's traffic waits until the mode and the consumers are in place.
+    /// The user's traffic waits until the mode and the consumers are in place, or a loan ends.
     Preparing(u16),
     Ready(u16),
     Closing(u16),
@@ -74,7 +74,9 @@ impl Channel {
     }
 
     pub(in crate::engine) fn is_gone(&self) -> bool {
-        self.demand == Demand::Abandoned && matches!(self.state, State::Ended(_))
+        self.demand == Demand::Abandoned
+            && matches!(self.state, State::Ended(_))
+            && self.loan.is_none()
     }
 
     pub(in crate::engine) fn is_expected_back(&self) -> bool {
@@ -83,6 +85,9 @@ impl Channel {
 
     /// Sends whatever brings the broker closer to what the channel should be.
     pub(in crate::engine) fn advance(&mut self, link: &mut Link) {
+        if self.advance_loan(link) {
+            return;
+        }
         if let State::Waiting = self.state {
             self.open(link);
         }
@@ -112,7 +117,7 @@ impl Channel {
         self.send_requests(link);
         self.ask_for_room(link);
         if self.is_closing() && self.is_drained(link) {
-            self.state = State::Closing(number);
+            self.enter(State::Closing(number), link);
             let CloseReason { code: reply_code, text: reply_text } = self.close_reason.clone();
             link.send(number, &channel::Close { reply_code, reply_text, ..Default::default() });
         }
@@ -130,16 +135,26 @@ impl Channel {
         // Those that are to reopen keep their claim to a number.
         let is_spare = link.numbers.len() < limit.into();
         let is_refused = match self.options.is_scratch {
-            true => !is_spare,
+            true => !link.may_open_scratch(),
             false => self.demand == Demand::New && link.live_channels > limit.into(),
         };
+        // While all is up, a new channel has a place of its own.
+        let is_new = self.options.is_scratch
+            || (self.demand == Demand::New && matches!(link.phase, Phase::Up));
         if !link.has_socket() || is_held_back {
         } else if is_refused {
-            let message = format!("all {limit} channels that channel_max allows are open");
+            let message = match self.options.is_scratch && is_spare {
+                true => "all the channels that the broker allows are open".to_owned(),
+                false => format!("all {limit} channels that channel_max allows are open"),
+            };
             self.end(&Error::new(ErrorKind::LimitExceeded, message), link);
         } else if link.now < self.retry.due {
             link.set_timer(self.retry.due, self.key, Timer::Channel);
+        } else if !is_new && link.is_last_place_claimed() {
+            link.places.waiting.insert(self.key);
+            link.wake_driver();
         } else if is_spare {
+            link.places.scratch_channels += usize::from(self.options.is_scratch);
             let number = link.numbers.insert(self.key) as u16 + 1;
             self.state = State::Opening(number);
             link.send(number, &channel::Open::default());
@@ -150,6 +165,17 @@ impl Channel {
             self.retry.fail(&link.config.recovery, link.now);
             link.set_timer(self.retry.due, self.key, Timer::Channel);
         }
+    }
+
+    /// For the transitions that may open or close it.
+    fn enter(&mut self, next: State, link: &mut Link) {
+        if !self.options.is_scratch {
+            let places = &mut link.places;
+            places.open =
+                places.open + usize::from(next.is_open()) - usize::from(self.state.is_open());
+            places.most_open = places.most_open.max(places.open);
+        }
+        self.state = next;
     }
 
     fn become_ready(&mut self, number: u16, link: &mut Link) {
@@ -237,7 +263,7 @@ impl Channel {
     ) -> Result<()> {
         match (&self.state, method) {
             (&State::Opening(number), Method::ChannelOpenOk(_)) => {
-                self.state = State::Preparing(number);
+                self.enter(State::Preparing(number), link);
                 self.prefetch.on_channel_open();
                 match self.options.mode {
                     Mode::Plain => {}
@@ -246,7 +272,7 @@ impl Channel {
                 }
             }
             (&State::Closing(number), Method::ChannelCloseOk(_)) => {
-                link.numbers.try_remove(usize::from(number) - 1);
+                link.free_number(number, self.options.is_scratch);
                 self.on_all_arrived();
                 self.end(&link.check_open().err().unwrap_or(closed("channel")), link);
             }
@@ -273,12 +299,16 @@ impl Channel {
             }
             State::Opening(number) | State::Preparing(number) | State::Ready(number) => {
                 link.send(number, &channel::CloseOk::default());
-                link.numbers.try_remove(usize::from(number) - 1);
+                link.free_number(number, self.options.is_scratch);
             }
             State::Waiting | State::Ended(_) => return,
         }
+        let is_recoverys = self.requests.blames_recovery(&cause);
+        if is_recoverys && self.loan.is_some() {
+            return self.on_loan_refused(&cause, link);
+        }
         // If recovery's own request closed it, the user should not have to opt in to a comeback.
-        let survivors = match self.consumers.were_being_restored(&cause) {
+        let survivors = match is_recoverys || self.consumers.were_being_restored(&cause) {
             true => Survivors::All,
             false if self.options.reopen || self.consumers.any_resubscribes() => Survivors::OptedIn,
             false => Survivors::None,
@@ -299,7 +329,11 @@ impl Channel {
     }
 
     pub(in crate::engine) fn on_link_lost(&mut self, cause: &Error, link: &mut Link) {
-        if self.options.is_scratch || link.ended().is_some() {
+        // To open it again would end the next link too.
+        let is_one_too_many = self.demand == Demand::New
+            && matches!(self.state, State::Opening(_))
+            && dialect::is_channel_limit(cause);
+        if self.options.is_scratch || is_one_too_many || link.ended().is_some() {
             self.end(cause, link);
         } else if self.ended().is_none() {
             self.interrupt(State::Waiting, cause, Survivors::All, link);
@@ -311,7 +345,7 @@ impl Channel {
         self.probe_for_consumers(link);
     }
 
-    fn end(&mut self, cause: &Error, link: &mut Link) {
+    pub(in crate::engine) fn end(&mut self, cause: &Error, link: &mut Link) {
         if self.ended().is_none() {
             self.interrupt(State::Ended(cause.clone()), cause, Survivors::None, link);
             self.turn_away_waiters(cause, link);
@@ -327,15 +361,27 @@ impl Channel {
         link.wake_all(self.key, Topic::State..=Topic::Confirms(u64::MAX));
     }
 
-    /// Voids all that was tied to the channel's number.
     fn interrupt(&mut self, next: State, cause: &Error, survivors: Survivors, link: &mut Link) {
-        (self.state, self.incoming) = (next, None);
+        self.void_loan();
+        self.lose_number(next, cause, survivors != Survivors::None, link);
+        self.interrupt_consumers(cause, survivors, link);
+    }
+
+    /// Voids all that was tied to the channel's number, except its consumers.
+    pub(super) fn lose_number(
+        &mut self,
+        next: State,
+        cause: &Error,
+        comes_back: bool,
+        link: &mut Link,
+    ) {
+        self.enter(next, link);
+        self.incoming = None;
         self.fail_requests(cause, link);
         self.interrupt_transaction(cause);
-        self.interrupt_publishing(cause, survivors != Survivors::None, link);
+        self.interrupt_publishing(cause, comes_back, link);
         self.void_deliveries(link);
         self.deliveries.last_tag = 0;
-        self.interrupt_consumers(cause, survivors, link);
     }
 
     fn on_method_while_open(

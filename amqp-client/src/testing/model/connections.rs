@@ -193,7 +193,7 @@ impl Model {
             ReplyCode::NOT_ALLOWED,
             format_args!(
                 "number of channels opened for user '{user}' has reached the maximum allowed user \
-                limit of ({limit})"
+                limit of {limit}"
             ),
         )
     }

@@ -1,6 +1,6 @@
 //! Everyone but the user: they set the broker up, publish to it, and make it fail.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use crate::world::{LARGEST_BODY, SECOND, STABLE, World};
 
 pub struct Operator {
     world: World,
+    logins: Cell<u32>,
     /// The queues that may be deleted behind the user's back.
     pub deletable: RefCell<Vec<String>>,
 }
@@ -32,7 +33,11 @@ enum Fault {
 
 impl Operator {
     pub async fn set_up(world: &World) -> Self {
-        let operator = Self { world: world.clone(), deletable: vec!["shaky".to_owned()].into() };
+        let operator = Self {
+            world: world.clone(),
+            logins: Cell::new(0),
+            deletable: vec!["shaky".to_owned()].into(),
+        };
         let channel = operator.channel().await.unwrap();
         let timeout = world.pick(&[3, 3600]) * SECOND;
         for queue in [
@@ -59,9 +64,10 @@ impl Operator {
         operator
     }
 
-    /// On a connection of its own, which no network fault reaches.
+    /// On a connection of its own, which no network fault reaches, and as a user of its own.
     pub async fn channel(&self) -> Result<Publisher> {
-        let config = self.world.broker.config().recovery(Recovery::off());
+        let user = format!("operator-{}", self.logins.replace(self.logins.get() + 1));
+        let config = self.world.broker.config().credentials(&user, "").recovery(Recovery::off());
         Connection::connect(config).await?.publisher().await
     }
 

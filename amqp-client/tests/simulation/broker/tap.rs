@@ -134,6 +134,13 @@ impl Tap {
                 (channel.delayed, state.disturbed) = (DelayedAcks::default(), true);
             }
             Method::ConnectionCloseOk(_) => drop(state.record.orderly_links.insert(link)),
+            Method::ConnectionClose(m)
+                if m.reply_text.to_string().contains("number of channels") =>
+            {
+                state.log("broker: refuses a channel");
+                state.record.faulted_links.insert(link);
+                state.disturbed = true;
+            }
             Method::ConnectionClose(m) => state.check(m.reply_code.0 == 320, OBEYS, &m.reply_text),
             _ => {}
         }

@@ -204,7 +204,9 @@ impl User {
             let lost_its_queue = (subscription.own.as_ref()).is_some_and(|(queue, _)| {
                 error.to_string().contains(&format!("'{}'", queue.name()))
             });
-            let may_end = gave_up || is_closing || !(subscription.resubscribes || lost_its_queue);
+            let is_over_limit = error.code() == Some(ReplyCode::NOT_ALLOWED);
+            let has_to_end = gave_up || is_closing || is_over_limit;
+            let may_end = has_to_end || !(subscription.resubscribes || lost_its_queue);
             self.world.check(may_end, "a consumer that should come back does", &error);
             subscription.ended = true;
         }

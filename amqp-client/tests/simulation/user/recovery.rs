@@ -186,7 +186,11 @@ impl User {
                 let is_closed =
                     matches!(error.kind(), ErrorKind::ChannelClosed | ErrorKind::AckTimeout);
                 let times_out_again = error.kind() == ErrorKind::AckTimeout;
-                let may_fail = is_closed && (!handle.info.reopens || times_out_again);
+                // It may have been opened in the place of an older one that was down.
+                let is_surplus =
+                    error.code() == Some(ReplyCode::NOT_ALLOWED) && handle.info.number > 0;
+                let may_fail =
+                    is_surplus || (is_closed && (!handle.info.reopens || times_out_again));
                 return self.world.check(may_fail, RECOVERS, error);
             }
         }
