@@ -96,6 +96,8 @@ pub(crate) struct Link {
     pub(super) renewing: bool,
     /// What recovery has yet to send.
     pub(super) steps: BTreeSet<Step>,
+    /// Retries, which wait for the next round. Otherwise they could keep one from ever ending.
+    pub(super) next_steps: BTreeSet<Step>,
     pub(super) timers: BTreeSet<(Instant, Key, Timer)>,
     /// Channels with settlements to merge into the next write, or room to give back.
     pub(super) before_write: Vec<Key>,
@@ -142,6 +144,7 @@ impl Link {
             counters: Counters::default(),
             renewing,
             steps,
+            next_steps: BTreeSet::new(),
             to_time: Vec::new(),
             timers,
             before_write,

@@ -121,6 +121,7 @@ impl Link {
         self.numbers.clear();
         (self.places.taken_until, self.places.scratch_channels) = (None, 0);
         self.steps.clear();
+        self.next_steps.clear();
         self.timers.clear();
     }
 }

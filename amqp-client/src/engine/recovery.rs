@@ -63,6 +63,7 @@ struct Round {
     redeclared: BTreeSet<Node>,
     /// What depends on these fails in the same way without being sent.
     unavailable: BTreeMap<Node, Error>,
+    has_failed_entries: bool,
 }
 
 impl Recovery {
@@ -108,13 +109,24 @@ impl Engine {
         {
             self.link.steps.extend(mem::take(entries).into_iter().map(Step::Declare));
         }
+        if self.recovery.is_idle() {
+            self.link.steps.append(&mut self.link.next_steps);
+        }
         if self.link.steps.is_empty() && self.recovery.is_idle() {
             return;
         }
         let mut round = self.recovery.round.take().unwrap_or_else(|| {
             let (place, in_flight, redeclared, unavailable) = Default::default();
             let (window, deadline) = (usize::MAX, now + limit);
-            Round { place, in_flight, window, deadline, redeclared, unavailable }
+            Round {
+                place,
+                in_flight,
+                window,
+                deadline,
+                redeclared,
+                unavailable,
+                has_failed_entries: false,
+            }
         });
         while self.collect_reply(&mut round) || self.send_step(&mut round) {
             // It has to learn of the new deadline.
@@ -135,8 +147,12 @@ impl Engine {
             self.link.places.is_promised = false;
             self.leave_place(&mut round);
             self.recovery.backlog.take_if(|(entries, _)| entries.is_empty());
-            let due = self.recovery.backlog.iter_mut().filter(|(_, retry)| retry.due <= now);
+            let tried = self.recovery.backlog.iter_mut().filter(|_| round.has_failed_entries);
+            let due = tried.filter(|(_, retry)| retry.due <= now);
             due.for_each(|(_, retry)| retry.fail(&self.link.config.recovery, now));
+            if !self.link.next_steps.is_empty() {
+                self.advance_recovery();
+            }
         } else {
             self.recovery.round = Some(round);
         }
@@ -254,6 +270,7 @@ impl Engine {
             }
             (Step::Declare(_), Ok(_)) => {}
             (Step::Declare(entry), Err(cause)) => {
+                round.has_failed_entries = true;
                 if self.retry_later(entry, &cause) && request.info().id == queue::Declare::INFO.id {
                     if !round.unavailable.contains_key(&node) {
                         self.presume_locked(&cause, round);

@@ -152,3 +152,25 @@ async fn a_channel_that_recovery_keeps_borrowing_still_publishes() {
     }
     assert_eq!(connection.counters().reconnects, 0);
 }
+
+#[tokio::test(start_paused = true)]
+async fn queues_that_stay_missing_keep_no_other_from_being_declared_again() {
+    let broker = TestBroker::new();
+    let other = broker.connect().await.unwrap().channel().await.unwrap();
+    let connection = Connection::connect(slow_link(&broker, SECOND / 10)).await.unwrap();
+    let (channel, mut consumers) = (connection.channel().await.unwrap(), Vec::new());
+    channel.declare_queue(Queue::classic("ours")).await.unwrap();
+    for name in (0..10).map(|number| number.to_string()) {
+        other.declare_queue(Queue::classic(&name)).await.unwrap();
+        consumers.push(channel.consume(&name).resubscribe().await.unwrap());
+    }
+    let ours = channel.consume("ours").resubscribe().await.unwrap();
+    for number in 0..10 {
+        other.delete_queue(number.to_string()).await.unwrap();
+    }
+    for _ in 0..2 {
+        other.delete_queue("ours").await.unwrap();
+        sleep(30 * SECOND).await;
+        assert!(ours.is_active());
+    }
+}

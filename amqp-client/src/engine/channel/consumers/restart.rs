@@ -138,11 +138,11 @@ impl Channel {
         let consumer = self.consumers.all.get_mut(&id).filter(is_due).filter(|_| link.has_socket());
         let Some(consumer) = consumer else { return };
         consumer.state = State::Probing;
-        link.steps.extend(consumer.stream.as_ref().map(|_| Step::Inspect((self.key, id))));
+        link.next_steps.extend(consumer.stream.as_ref().map(|_| Step::Inspect((self.key, id))));
         if consumer.options.queue.get() == DIRECT_REPLY_TO {
             return self.on_step(id, &Step::Probe((self.key, id)), Ok((0, 0)), link);
         }
-        link.steps.insert(Step::Probe((self.key, id)));
+        link.next_steps.insert(Step::Probe((self.key, id)));
     }
 
     /// The queue that recovery is to look for, while that is still of use.
