@@ -117,7 +117,9 @@ impl Engine {
                 link.set_blocked(None);
                 link.emit(ConnectionEvent::Unblocked);
             }
-            Method::ConnectionUpdateSecretOk(_) => link.renewing = false,
+            Method::ConnectionUpdateSecretOk(_) => {
+                (link.renewing, link.renewed) = (false, Some(link.now))
+            }
             notice if is_notice(notice) => {
                 let notice = OwnedCommand { method: notice.clone().into_owned(), content: None };
                 link.notices.send(Ok(notice), &mut link.effects);

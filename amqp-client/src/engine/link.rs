@@ -94,6 +94,8 @@ pub(crate) struct Link {
     pub(super) blocked: Option<(String, Instant)>,
     pub(super) counters: Counters,
     pub(super) renewing: bool,
+    /// When the broker last accepted a new secret.
+    pub(super) renewed: Option<Instant>,
     /// What recovery has yet to send.
     pub(super) steps: BTreeSet<Step>,
     /// Retries, which wait for the next round. Otherwise they could keep one from ever ending.
@@ -143,6 +145,7 @@ impl Link {
             blocked,
             counters: Counters::default(),
             renewing,
+            renewed: None,
             steps,
             next_steps: BTreeSet::new(),
             to_time: Vec::new(),

@@ -141,3 +141,29 @@ async fn close_does_not_wait_for_a_cancel_to_be_explained() {
     peer.send(2, channel::OpenOk).await;
     peer.serve(connection.close()).await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_cancel_that_comes_with_a_new_secret_may_be_for_a_lost_permission() {
+    // The cancel comes before the answer, just after it, or long after it.
+    for (consumer_count, after) in [(1, None), (1, Some(0)), (0, Some(0)), (1, Some(30))] {
+        let token = || async { Ok(Credentials::new("u", "token").expires_in(300 * SECOND)) };
+        let (connection, mut peer) = connected(Config::new().credential_provider(token)).await;
+        let channel = peer.serve(connection.channel()).await.unwrap();
+        let mut consumer = peer.serve(channel.consume("q").tag("c")).await.unwrap();
+        peer.write(&delivery(1, "c", 1, b"")).await;
+        let _held = next(&mut consumer).await;
+        peer.expect("connection.update-secret").await;
+        if let Some(seconds) = after {
+            peer.send(0, connection::UpdateSecretOk).await;
+            sleep(seconds * SECOND).await;
+        }
+        peer.send(1, basic::Cancel { consumer_tag: "c".into(), no_wait: true }).await;
+        let scratch = peer.serve_until("queue.declare").await;
+        peer.send(scratch, queue::DeclareOk { consumer_count, ..Default::default() }).await;
+
+        let error = peer.serve(consumer.next()).await.unwrap().unwrap_err();
+        let is_long_after = after == Some(30);
+        assert_eq!(error.kind() == ErrorKind::AckTimeout, is_long_after, "{error}");
+        assert_eq!(error.to_string().contains("credentials may not read"), !is_long_after);
+    }
+}

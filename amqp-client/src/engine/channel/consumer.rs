@@ -81,6 +81,8 @@ pub(super) struct Consumer {
     pub is_replicated: bool,
     /// Why it was reported as not restored, until it is.
     pub failing: Option<Error>,
+    /// The broker's latest cancel came with a new secret.
+    pub may_lack_permission: bool,
     pub stream: Option<StreamPosition>,
     pub inbox: VecDeque<Received>,
     /// Deliveries to release once it is cancelled. Any sooner, and it would get them straight back.
@@ -116,6 +118,7 @@ impl Consumer {
             has_started: false,
             is_replicated: is_stream || queue_type.is_some(),
             failing: None,
+            may_lack_permission: false,
             stream: is_stream.then(StreamPosition::default),
             inbox: VecDeque::new(),
             unseen: Vec::new(),

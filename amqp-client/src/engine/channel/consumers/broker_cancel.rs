@@ -14,6 +14,9 @@ use crate::error::{Error, ErrorKind};
 /// A timeout that RabbitMQ reports after it has our cancel closes the channel. So all is released
 /// first, and the queue gets this long to stop those timers. What it hands back has new ones.
 const PAUSE_BEFORE_CANCEL: Duration = Duration::from_millis(100);
+/// RabbitMQ checks each consumer's permission when it gets a new secret, before or after it answers.
+const CHECK_AFTER_RENEWAL: Duration = Duration::from_secs(5);
+const REVOKED: &str = "the renewed credentials may not read the queue";
 const DELETED: &str = "the queue was deleted or is unavailable";
 const TIMED_OUT: &str = "a delivery stayed unsettled past the consumer timeout";
 
@@ -24,6 +27,8 @@ impl Channel {
         let (key, has_had_deliveries) = (self.key, self.deliveries.last_tag > 0);
         let found = self.consumers.find(tag).filter(|(_, c)| c.state == State::Active);
         let Some((id, consumer)) = found else { return };
+        consumer.may_lack_permission =
+            link.renewing || link.renewed.is_some_and(|at| link.now < at + CHECK_AFTER_RENEWAL);
         let can_time_out = consumer.settler != Settler::Broker && consumer.stream.is_none();
         if can_time_out && has_had_deliveries && link.dialect.may_cancel_at_timeout() {
             // Our own cancel waits: once the broker has it, a further timeout closes the channel.
@@ -52,6 +57,10 @@ impl Channel {
             Some(0) => (ErrorKind::ConsumerCancelled, DELETED.to_owned()),
             Some(_) => (ErrorKind::AckTimeout, TIMED_OUT.to_owned()),
             None => (ErrorKind::ConsumerCancelled, format!("{TIMED_OUT}, or {DELETED}")),
+        };
+        let (kind, why) = match consumer.may_lack_permission {
+            true => (ErrorKind::ConsumerCancelled, format!("{REVOKED}, or {why}")),
+            false => (kind, why),
         };
         let queue = &consumer.options.queue;
         let cause =
