@@ -5,6 +5,8 @@ use std::ops::Range;
 use amqp_protocol::ByteStr;
 use amqp_protocol::basic::Properties;
 
+use super::header_names::HeaderNames;
+
 /// Enough for a content type, a type, an application and two UUIDs.
 const INLINE_BYTES: usize = 160;
 
@@ -14,6 +16,7 @@ pub(super) struct Edited {
     pub properties: Properties<'static>,
     /// Its headers hold nothing that `publish` would refuse, so it need not look.
     pub has_simple_headers: bool,
+    pub header_names: HeaderNames,
     spans: [Option<Range<u8>>; 8],
     used: u8,
     bytes: [u8; INLINE_BYTES],
@@ -48,6 +51,7 @@ impl Edited {
         Self {
             properties,
             has_simple_headers,
+            header_names: HeaderNames::default(),
             spans: Default::default(),
             used: 0,
             bytes: [0; INLINE_BYTES],
@@ -91,7 +95,7 @@ impl Edited {
                 *text.field(&mut self.properties) = Some(value.into());
             }
         }
-        (self.used, self.has_simple_headers) = (0, false);
+        (self.used, self.has_simple_headers, self.header_names) = (0, false, Default::default());
         &mut self.properties
     }
 }

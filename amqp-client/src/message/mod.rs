@@ -3,6 +3,7 @@
 mod body;
 mod broker_headers;
 mod edited;
+mod header_names;
 mod setters;
 
 use std::borrow::Cow;

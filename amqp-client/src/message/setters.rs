@@ -50,7 +50,11 @@ impl Message {
         use FieldValue::{Array, F32, F64, Table};
         let (edited, value) = (self.edit(), value.into());
         edited.has_simple_headers &= !matches!(value, F32(_) | F64(_) | Array(_) | Table(_));
-        edited.properties.headers.get_or_insert_default().insert(name, value);
+        let headers = edited.properties.headers.get_or_insert_default();
+        match edited.header_names.is_new(name, headers) {
+            true => headers.append(name, value),
+            false => headers.insert(name, value),
+        }
         self
     }
 
