@@ -12,6 +12,7 @@ use crate::error::{Error, ErrorKind};
 pub(crate) struct Dialect {
     /// The major and minor version, if it is RabbitMQ.
     rabbitmq: Option<(u32, u32)>,
+    is_lavinmq: bool,
 }
 
 impl Dialect {
@@ -20,8 +21,9 @@ impl Dialect {
             let mut numbers = info.properties.get_str("version")?.split('.').map(str::parse);
             Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
         };
-        let is_rabbitmq = info.properties.get_str("product") == Some("RabbitMQ");
-        Self { rabbitmq: version().filter(|_| is_rabbitmq) }
+        let product = info.properties.get_str("product");
+        let rabbitmq = version().filter(|_| product == Some("RabbitMQ"));
+        Self { rabbitmq, is_lavinmq: product == Some("LavinMQ") }
     }
 
     /// Older RabbitMQ closes the channel at a consumer timeout. From 4.3 it cancels the consumer.
@@ -37,6 +39,11 @@ impl Dialect {
     /// RabbitMQ takes a channel off a user's count only after it has answered the close.
     pub fn channel_count_lag(self) -> Duration {
         Duration::from_millis(if self.rabbitmq.is_some() { 50 } else { 0 })
+    }
+
+    /// LavinMQ refuses to start a stream's consumer at an age.
+    pub fn has_stream_ages(self) -> bool {
+        !self.is_lavinmq
     }
 
     /// RabbitMQ 4.3 says yes to a global prefetch, and applies it to each consumer instead.

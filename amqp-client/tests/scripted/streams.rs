@@ -97,3 +97,29 @@ async fn a_new_stream_is_noticed_however_far_back_the_first_unacked_offset_is() 
     let again = tokio::time::timeout(SECOND, restart(&mut peer)).await.unwrap();
     assert_eq!(again.2.as_str(), Some("first"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn with_no_delivery_yet_it_goes_back_by_the_brokers_clock() {
+    for answer_takes in [0, 20] {
+        let (connection, mut peer, mut listener) = recovering(Config::new()).await;
+        let channel = peer.serve(connection.channel()).await.unwrap();
+        let started = tokio::time::Instant::now();
+        let consume = channel.consume("s").tag("c").stream_offset(StreamOffset::Next);
+        let mut consumer = peer.serve(consume).await.unwrap();
+        tokio::time::sleep(100 * SECOND).await;
+        drop(peer);
+        let mut peer = listener.accept().await;
+        if answer_takes > 0 {
+            let on = peer.serve_until("basic.consume").await;
+            tokio::time::sleep(answer_takes * SECOND).await;
+            peer.send(on, basic::ConsumeOk { consumer_tag: "c".into() }).await;
+            peer.write(&entry(on, "c", 1, 9, b"past the first")).await;
+        }
+        let (on, tag, offset) = tokio::time::timeout(SECOND, restart(&mut peer)).await.unwrap();
+        let age: u32 = offset.as_str().unwrap().strip_suffix('s').unwrap().parse().unwrap();
+        let overlap = (age * SECOND).checked_sub(started.elapsed()).unwrap();
+        assert!(overlap <= (2 + 2 * answer_takes) * SECOND, "{overlap:?}");
+        peer.write(&entry(on, &tag, 2, 8, b"first")).await;
+        assert_eq!(next(&mut consumer).await.body(), "first");
+    }
+}

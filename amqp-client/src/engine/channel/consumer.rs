@@ -127,10 +127,11 @@ impl Consumer {
         })
     }
 
-    pub fn request(&mut self) -> basic::Consume<'static> {
+    pub fn request(&mut self, link: &Link) -> basic::Consume<'static> {
         let ConsumeOptions { queue, exclusive, arguments: given, .. } = &self.options;
         let (mut arguments, start) = (given.clone(), given.get(StreamOffset::ARGUMENT));
-        if let Some(offset) = self.stream.as_mut().and_then(|at| at.resume(start, self.has_started))
+        if let Some(offset) =
+            self.stream.as_mut().and_then(|at| at.resume(start, self.has_started, link))
         {
             arguments.insert(StreamOffset::ARGUMENT, offset.value());
         }

@@ -6,10 +6,14 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use amqp_protocol::FieldValue;
 use tokio::time::Instant;
 
+use crate::engine::Link;
 use crate::topology::StreamOffset;
 
 /// A stream that is shorter than the offset asked for sends nothing, and gives no error.
 const TIME_TO_ANSWER: Duration = Duration::from_secs(3);
+
+/// How much longer than the first a later consume may take to reach the broker, at first.
+const TIME_IN_TRANSIT: Duration = Duration::from_secs(1);
 
 /// A message of a stream, by which the stream can be recognised.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,7 +34,11 @@ impl Mark {
 #[derive(Default)]
 pub(super) struct StreamPosition {
     /// When the broker first took the consumer on, or a little earlier.
-    first_asked: Option<SystemTime>,
+    first_asked: Option<(Instant, SystemTime)>,
+    /// When it asked for an age, which counts from whenever the broker reads that.
+    age_asked: Option<Instant>,
+    /// The longest that the answer to such a request has taken, twice over.
+    slow_transit: Duration,
     next: Option<u64>,
     /// The earliest that was delivered and not acked.
     rewind_to: Option<Mark>,
@@ -71,9 +79,10 @@ impl StreamPosition {
         &mut self,
         start: Option<FieldValue<'_>>,
         has_started: bool,
+        link: &Link,
     ) -> Option<StreamOffset> {
         if !has_started {
-            self.first_asked = Some(SystemTime::now());
+            self.first_asked = Some((link.now, SystemTime::now()));
             return None;
         }
         if let Some(mark) = self.rewind_to.take().filter(|mark| Some(mark.offset) < self.next) {
@@ -83,16 +92,39 @@ impl StreamPosition {
         let age = match start {
             Some(FieldValue::Timestamp(time)) => {
                 let asked =
-                    self.first_asked.and_then(|asked| asked.duration_since(UNIX_EPOCH).ok());
+                    self.first_asked.and_then(|(_, asked)| asked.duration_since(UNIX_EPOCH).ok());
                 asked.filter(|asked| time.0 > asked.as_secs()).map(|_| Duration::ZERO)
             }
             start => start.map_or(Some(Duration::ZERO), |start| age(start.as_str()?)),
         };
-        let since = age.and_then(|age| self.first_asked?.checked_sub(age)).map(StreamOffset::Since);
-        self.check = self.latest;
+        (self.check, self.age_asked) = (self.latest, None);
         (self.latest.map(|mark| StreamOffset::At(mark.offset)))
             .or(self.is_replaced.then_some(StreamOffset::First))
-            .or(since)
+            .or_else(|| self.before_first_start(age?, link))
+    }
+
+    /// An age is counted on the broker's clock, so ours need not agree with that.
+    fn before_first_start(&mut self, age: Duration, link: &Link) -> Option<StreamOffset> {
+        let (instant, time) = self.first_asked?;
+        if !link.dialect.has_stream_ages() {
+            return time.checked_sub(age).map(StreamOffset::Since);
+        }
+        // The first stands still while the machine sleeps, and the second can be set back.
+        let elapsed = (link.now - instant).max(time.elapsed().unwrap_or_default());
+        let age = age.saturating_add(elapsed + self.transit_allowed());
+        self.age_asked = Some(link.now);
+        Some(StreamOffset::Ago(Duration::from_secs(age.as_secs().saturating_add(1))))
+    }
+
+    fn transit_allowed(&self) -> Duration {
+        TIME_IN_TRANSIT.max(self.slow_transit)
+    }
+
+    /// Whether the broker may have read the age so late that it starts past the first message.
+    pub fn has_started_late(&mut self, now: Instant) -> bool {
+        let took = self.age_asked.take().map(|asked| now - asked);
+        let too_long = took.filter(|took| *took > self.transit_allowed());
+        too_long.inspect(|took| self.slow_transit = 2 * *took).is_some()
     }
 
     /// Returns when the first delivery is due, if the stream must have one.

@@ -155,7 +155,7 @@ impl Channel {
         }
         options.queue = link.topology.handle(&options.queue.get());
         let mut consumer = Consumer::new(options, self.options.mode, link)?;
-        let mut request = Method::from(consumer.request());
+        let mut request = Method::from(consumer.request(link));
         check_method(&mut request)?;
         Encoder::new(link.info.frame_max).method(&mut Vec::new(), 0, &request)?;
         self.consumers.all.insert(id, consumer);
@@ -215,7 +215,8 @@ impl Channel {
         consumer.state = State::Starting;
         self.consumers.starting.insert(id);
         // It fitted when it was added, but another broker may allow smaller frames.
-        if let Err(error) = link.try_send(number, &consumer.request()) {
+        let request = consumer.request(link);
+        if let Err(error) = link.try_send(number, &request) {
             self.end_consumer(id, Some(error), link);
         }
     }
@@ -231,6 +232,9 @@ impl Channel {
         }
         if !matches!(consumer.demand, Demand::Wanted) {
             self.stop_consumer(id, link);
+        } else if consumer.stream.as_mut().is_some_and(|at| at.has_started_late(link.now)) {
+            consumer.state = State::TimedOut;
+            self.consumers.to_cancel.insert(id);
         }
         self.consumers.starting.remove(&id);
         self.consumers.restoring.remove(&id);
