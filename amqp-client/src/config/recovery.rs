@@ -21,7 +21,8 @@ pub struct Recovery {
 }
 
 /// The order in which hosts are tried. A host that is slow to answer is not waited for: the next
-/// is tried beside it after half a second.
+/// is tried beside it after half a second. So it is with a host's addresses, of which those that
+/// failed go last.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum HostOrder {

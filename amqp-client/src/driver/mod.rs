@@ -20,7 +20,7 @@ pub(crate) use shared::{OnDrop, Shared};
 use crate::config::Config;
 use crate::engine::{CONNECTION, Engine, Topic, closed};
 use crate::error::{Error, ErrorKind, Result};
-use crate::transport::Session;
+use crate::transport::{Lost, Session};
 use reconnect::Dialer;
 
 /// Connects, and leaves a task behind that keeps the connection going.
@@ -51,7 +51,7 @@ impl Drop for Task {
 async fn run(task: Task, mut dialer: Dialer, mut session: Session) {
     let shared = &task.0;
     loop {
-        let host = session.info.host.clone();
+        let lost = Lost { host: session.info.host.clone(), tried: session.tried.clone() };
         let renewal = renew::start(shared, &dialer.config, session.credentials_lifetime);
         let cause = io_loop::run(shared, session).await;
         drop(renewal);
@@ -61,7 +61,7 @@ async fn run(task: Task, mut dialer: Dialer, mut session: Session) {
         let is_closing =
             |engine: &mut Engine| engine.link.is_closing().then(|| Err(closed("connection")));
         let closing = shared.wait(CONNECTION, Topic::State, is_closing);
-        match race(closing, Box::pin(dialer.again(shared, &host, cause))).await {
+        match race(closing, Box::pin(dialer.again(shared, &lost, cause))).await {
             Ok(next) => session = next,
             Err(reason) => return shared.lock().terminate(&reason),
         }

@@ -6,10 +6,10 @@ use amqp_protocol::ReplyCode;
 use tokio::time::{Instant, sleep_until};
 
 use super::Shared;
-use crate::config::{Config, Host, Retry};
+use crate::config::{Config, Retry};
 use crate::engine::dialect::is_connection_limit;
 use crate::error::{Error, ErrorKind, Result};
-use crate::transport::{self, Session};
+use crate::transport::{self, Lost, Session};
 
 /// While logins are refused the wait grows by up to this much, to spare the broker's log and
 /// any lockout policy.
@@ -39,7 +39,7 @@ impl Dialer {
         }
     }
 
-    pub async fn again(&mut self, shared: &Shared, lost: &Host, cause: Error) -> Result<Session> {
+    pub async fn again(&mut self, shared: &Shared, lost: &Lost, cause: Error) -> Result<Session> {
         let attempts = shared.lock().link.attempts();
         let report = |attempt, cause: &Error| shared.lock().link.retrying(attempt, cause);
         self.persist(Some(lost), attempts, cause, report).await
@@ -47,7 +47,7 @@ impl Dialer {
 
     async fn persist(
         &mut self,
-        lost: Option<&Host>,
+        lost: Option<&Lost>,
         mut attempts: u32,
         mut cause: Error,
         report: impl Fn(u32, &Error),

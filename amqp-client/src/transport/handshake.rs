@@ -82,6 +82,7 @@ pub(super) async fn run(
         tls: None,
     };
     Ok(Session {
+        tried: Vec::new(),
         stream: peer.stream,
         unread: [peer.notices.concat(), peer.unread].concat(),
         info,

@@ -9,8 +9,8 @@ use tokio::time::{Instant, sleep};
 
 const HEAD_START: Duration = Duration::from_millis(500);
 
-/// Starts each attempt when an earlier one fails or has had its head start.
-pub(super) async fn first_success<T, E, F>(attempts: Vec<F>) -> Result<T, Vec<E>>
+/// Starts each attempt when an earlier one fails or has had its head start, which is at most `share`.
+pub(super) async fn first_success<T, E, F>(attempts: Vec<F>, share: Duration) -> Result<T, Vec<E>>
 where
     F: Future<Output = Result<T, E>>,
 {
@@ -22,7 +22,7 @@ where
         loop {
             if std::mem::take(&mut start_next) {
                 running.extend(waiting.next().map(Box::pin));
-                head_start.as_mut().reset(Instant::now() + HEAD_START);
+                head_start.as_mut().reset(Instant::now() + HEAD_START.min(share));
             }
             for at in (0..running.len()).rev() {
                 match running[at].as_mut().poll(cx) {

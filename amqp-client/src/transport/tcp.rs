@@ -5,23 +5,17 @@ use std::time::Duration;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpSocket, lookup_host};
 
-use super::stagger::first_success;
 use crate::config::{Host, SocketOptions, Stream};
 
-pub(super) async fn connect(host: &Host, options: &SocketOptions) -> io::Result<Stream> {
+/// The host's addresses that can be reached from the local one.
+pub(super) async fn resolve(host: &Host, options: &SocketOptions) -> io::Result<Vec<SocketAddr>> {
     let addresses = lookup_host((host.name(), host.port())).await?;
-    let reachable = addresses
-        .filter(|to| options.local_address.is_none_or(|from| from.is_ipv4() == to.is_ipv4()));
-    first_success(reachable.map(|address| connect_to(address, options)).collect()).await.map_err(
-        |mut errors| {
-            errors.pop().unwrap_or_else(|| {
-                io::Error::other("it has no address of the local address's family")
-            })
-        },
-    )
+    let is_reachable =
+        |to: &SocketAddr| options.local_address.is_none_or(|from| from.is_ipv4() == to.is_ipv4());
+    Ok(addresses.filter(is_reachable).collect())
 }
 
-async fn connect_to(address: SocketAddr, options: &SocketOptions) -> io::Result<Stream> {
+pub(super) async fn connect(address: SocketAddr, options: &SocketOptions) -> io::Result<Stream> {
     Ok(Box::pin(socket_for(address, options)?.connect(address).await?))
 }
 
