@@ -7,12 +7,16 @@ use amqp_protocol::{MethodId, ReplyCode, basic};
 use super::ServerInfo;
 use crate::error::{Error, ErrorKind};
 
+const TEST_BROKER: &str = "amqp-client test broker";
+
 /// What can be told of a broker from its handshake.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Dialect {
     /// The major and minor version, if it is RabbitMQ.
     rabbitmq: Option<(u32, u32)>,
     is_lavinmq: bool,
+    /// It names a product that is neither RabbitMQ nor the test broker.
+    is_foreign: bool,
 }
 
 impl Dialect {
@@ -23,7 +27,8 @@ impl Dialect {
         };
         let product = info.properties.get_str("product");
         let rabbitmq = version().filter(|_| product == Some("RabbitMQ"));
-        Self { rabbitmq, is_lavinmq: product == Some("LavinMQ") }
+        let is_foreign = product.is_some_and(|it| !matches!(it, "RabbitMQ" | TEST_BROKER));
+        Self { rabbitmq, is_lavinmq: product == Some("LavinMQ"), is_foreign }
     }
 
     /// Older RabbitMQ closes the channel at a consumer timeout. From 4.3 it cancels the consumer.
@@ -39,6 +44,11 @@ impl Dialect {
     /// RabbitMQ takes a channel off a user's count only after it has answered the close.
     pub fn channel_count_lag(self) -> Duration {
         Duration::from_millis(if self.rabbitmq.is_some() { 50 } else { 0 })
+    }
+
+    /// RabbitMQ acks a returned publish before the next return, and before any later publish.
+    pub fn acks_returns_in_order(self) -> bool {
+        !self.is_foreign
     }
 
     /// LavinMQ refuses to start a stream's consumer at an age.

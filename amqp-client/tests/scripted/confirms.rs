@@ -4,7 +4,7 @@ use amqp_client::ErrorKind::{Nacked, OutcomeUnknown, Returned};
 use amqp_client::protocol::{Method, MethodId, basic};
 use amqp_client::*;
 
-use crate::support::peer::{Peer, ack, connected, message, refusal};
+use crate::support::peer::{Peer, ack, connected, listen, message, refusal};
 use crate::support::poll_at_most;
 
 async fn publish_all(
@@ -88,6 +88,42 @@ async fn among_identical_messages_a_return_is_never_guessed() {
         }
         assert_eq!(verdicts(receipts).await, expected, "{script}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_broker_that_acks_in_another_order_than_rabbitmq_gets_no_wrong_verdict() {
+    // `r` is a return, a digit its ack, and `m` the ack of all. Then come those that were returned.
+    let mut wrong = Vec::new();
+    for (script, returned) in
+        [("r1rm", "13"), ("r1rm", "23"), ("r2rm", "13"), ("r321", "1"), ("r1r2r3", "123")]
+    {
+        let (config, mut listener) = listen(Config::new());
+        let (connection, mut peer) = tokio::join!(Connection::connect(config), async {
+            let mut peer = listener.raw().await;
+            peer.properties.insert("product", "LavinMQ");
+            peer.shake_hands(3, 0).await;
+            peer
+        });
+        let publisher = peer.serve(connection.unwrap().publisher()).await.unwrap();
+        let mut receipts = Vec::new();
+        for _ in 0..3 {
+            receipts.push(publisher.publish("", "", Message::new("a").mandatory()).await.unwrap());
+        }
+        for step in script.chars() {
+            match step.to_digit(10) {
+                Some(tag) => peer.send(1, ack(tag.into(), false)).await,
+                None if step == 'm' => peer.send(1, ack(3, true)).await,
+                None => give_back(&mut peer, Message::new("a")).await,
+            }
+        }
+        for (tag, verdict) in ('1'..).zip(verdicts(receipts).await) {
+            let may_be_unknown = verdict == Some(OutcomeUnknown) && returned.len() < 3;
+            if verdict != returned.contains(tag).then_some(Returned) && !may_be_unknown {
+                wrong.push((script, returned, tag, verdict));
+            }
+        }
+    }
+    assert_eq!(wrong, []);
 }
 
 #[tokio::test(start_paused = true)]

@@ -16,6 +16,8 @@ pub struct Peer {
     /// The body of each publish that was read.
     pub bodies: Vec<Vec<u8>>,
     pub heartbeats: usize,
+    /// What it says of itself in the handshake.
+    pub properties: FieldTable<'static>,
     /// What `serve` has answered.
     pub served: Vec<Method<'static>>,
 }
@@ -27,9 +29,16 @@ pub fn listen(config: Config) -> (Config, Listener) {
     let (sender, peers) = mpsc::unbounded_channel();
     let config = config.connector(move |_| {
         let (client, stream) = tokio::io::duplex(64 << 10);
-        let (decoder, assemblers, bodies, served) = Default::default();
-        let accepted =
-            sender.send(Peer { stream, decoder, assemblers, bodies, heartbeats: 0, served });
+        let (decoder, assemblers, bodies, served, properties) = Default::default();
+        let accepted = sender.send(Peer {
+            stream,
+            decoder,
+            assemblers,
+            bodies,
+            heartbeats: 0,
+            served,
+            properties,
+        });
         async move {
             accepted.map(|()| client).map_err(|_| std::io::ErrorKind::ConnectionRefused.into())
         }
@@ -118,7 +127,11 @@ impl Peer {
         if steps > 0 {
             self.send(
                 0,
-                connection::Start { mechanisms: "PLAIN ANONYMOUS".into(), ..Default::default() },
+                connection::Start {
+                    server_properties: self.properties.clone(),
+                    mechanisms: "PLAIN ANONYMOUS".into(),
+                    ..Default::default()
+                },
             )
             .await;
             heard.push(self.expect("connection.start-ok").await);

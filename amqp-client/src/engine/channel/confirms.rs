@@ -254,7 +254,8 @@ impl Channel {
         let is_received = self.returns.send(&message, &mut link.effects);
         let error = Error::unroutable(returned.reply_code, &returned.reply_text, message);
         if self.options.mode == Mode::Confirms {
-            let verdicts = self.confirms.matcher.on_return(error, &mut self.confirms.in_flight);
+            let verdicts =
+                self.confirms.matcher.on_return(error, &mut self.confirms.in_flight, link.dialect);
             self.decide_all(verdicts, link);
             self.after_verdicts(link);
         } else if !is_received {

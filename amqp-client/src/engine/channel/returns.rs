@@ -2,12 +2,14 @@
 //!
 //! A return has no number, so it is matched by content. Where several publishes in flight look
 //! alike, RabbitMQ's order narrows it down: a returned publish is acked before the next return, and
-//! before any later publish is. What that leaves in doubt gets `OutcomeUnknown`, never a guess.
+//! before any later publish is. With other brokers, only the counts do. What that leaves in doubt
+//! gets `OutcomeUnknown`, never a guess.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
 use super::confirms::Publish;
+use crate::engine::dialect::Dialect;
 use crate::engine::sequence_map::SequenceMap;
 use crate::engine::sorted;
 use crate::error::{Error, ErrorKind, Result};
@@ -37,10 +39,16 @@ struct Unmatched {
     unanswered: usize,
     acked: Vec<Publish>,
     highest_acked: u64,
+    is_ordered: bool,
 }
 
 impl Matcher {
-    pub fn on_return(&mut self, error: Error, in_flight: &mut SequenceMap<Publish>) -> Verdicts {
+    pub fn on_return(
+        &mut self,
+        error: Error,
+        in_flight: &mut SequenceMap<Publish>,
+        dialect: Dialect,
+    ) -> Verdicts {
         let Some(returned) = error.returned() else { return Vec::new() };
         for (tag, publish) in in_flight.after(self.indexed_through) {
             self.indexed_through = tag;
@@ -54,9 +62,10 @@ impl Matcher {
         let found = all.into_iter().find_map(|one| Some((one, *self.in_flight.get(&one)?)));
         let Some((fingerprint, unanswered)) = found else { return Vec::new() };
         let open = self.unmatched.entry(fingerprint).or_default();
-        let is_complete = open.acked.len() >= open.returns.len();
-        let verdicts = if is_complete { std::mem::take(open).verdicts() } else { Vec::new() };
+        let verdicts =
+            if open.is_complete() { std::mem::take(open).verdicts() } else { Vec::new() };
         (open.last_candidate, open.unanswered) = (self.indexed_through, unanswered);
+        open.is_ordered = dialect.acks_returns_in_order();
         if open.returns.len() < open.acked.len() + unanswered {
             open.returns.push(error);
         }
@@ -73,7 +82,7 @@ impl Matcher {
             self.in_flight.extend((left > 0).then_some((fingerprint, left)));
             let open = self.unmatched.get_mut(&fingerprint);
             let Some(open) = open.filter(|open| tag <= open.last_candidate) else { continue };
-            let was_overtaken = tag < open.highest_acked && open.acked.len() >= open.returns.len();
+            let was_overtaken = tag < open.highest_acked && open.is_complete();
             if answer.is_ok() && !was_overtaken {
                 open.acked.extend(undecided.take());
                 open.highest_acked = open.highest_acked.max(tag);
@@ -109,6 +118,11 @@ impl Matcher {
 }
 
 impl Unmatched {
+    /// Whether the order shows that the returned publishes are among those acked so far.
+    fn is_complete(&self) -> bool {
+        self.is_ordered && self.acked.len() >= self.returns.len()
+    }
+
     fn verdicts(mut self) -> Verdicts {
         let (returned, acked) = (self.returns.len(), self.acked.len());
         if acked > returned {
