@@ -17,7 +17,9 @@ const ROUTED: usize = 20_000;
 async fn main() -> Result<()> {
     let node = Node::builder().start()?;
     let connection = Connection::connect(&node.url()).await?;
-    let mut is_met = compare("1,000 routes beside 10", async |many| routed(if many { 1000 } else { 10 }).await).await?;
+    let mut is_met =
+        compare("1,000 routes beside 10", async |many| routed(if many { 1000 } else { 10 }).await)
+            .await?;
     for queue in [Queue::quorum("quorum"), Queue::classic("classic")] {
         let name = format!("a redelivered backlog beside a new one, {}", queue.name());
         is_met &= compare(&name, async |again| backlog(&connection, &queue, again).await).await?;
@@ -36,7 +38,9 @@ async fn compare(name: &str, run: impl AsyncFn(bool) -> Result<Duration>) -> Res
     times.iter_mut().for_each(|times| times.sort());
     let [usual, hard] = times.each_ref().map(|it| (it[RUNS / 2], it[0], it[RUNS - 1]));
     let ratio = hard.0.div_duration_f64(usual.0);
-    println!("{name}: {ratio:.2}x the time. For a message (median, least, most): {hard:.1?} and {usual:.1?}");
+    println!(
+        "{name}: {ratio:.2}x the time. For a message (median, least, most): {hard:.1?} and {usual:.1?}"
+    );
     Ok(ratio <= 2.0)
 }
 
@@ -51,7 +55,8 @@ async fn drain(
     count: usize,
 ) -> Result<Duration> {
     let (sender, mut done) = unbounded_channel();
-    let worker = Worker::new(connection).subscribe(subscription(Router::new(sender))).start().await?;
+    let worker =
+        Worker::new(connection).subscribe(subscription(Router::new(sender))).start().await?;
     let start = Instant::now();
     for _ in 0..count {
         done.recv().await.context("the worker stopped")?;
@@ -71,7 +76,9 @@ async fn routed(routes: usize) -> Result<Duration> {
     let last = format!("order.{}.created", routes - 1);
     publisher.publish_batch((0..ROUTED).map(|_| ("amq.topic", &last, message.clone()))).await?;
     let subscription = |router| {
-        let add = |router: Router<_>, number| router.topic("amq.topic", &key(number), tell).without_binding();
+        let add = |router: Router<_>, number| {
+            router.topic("amq.topic", &key(number), tell).without_binding()
+        };
         Subscription::new(Queue::classic("q"), (0..routes).fold(router, add)).prefetch(1000)
     };
     drain(&connection, subscription, ROUTED).await
@@ -80,7 +87,8 @@ async fn routed(routes: usize) -> Result<Duration> {
 async fn backlog(connection: &Connection, queue: &Queue, is_redelivered: bool) -> Result<Duration> {
     let (publisher, name) = (connection.publisher().await?, queue.name());
     publisher.declare_queue(queue.clone()).await?;
-    let messages = (0..BACKLOG).map(|number| ("", name, Message::new(number.to_string()).persistent()));
+    let messages =
+        (0..BACKLOG).map(|number| ("", name, Message::new(number.to_string()).persistent()));
     publisher.publish_batch(messages).await?;
     if is_redelivered {
         let mut consumer = publisher.consume(name).prefetch(BACKLOG).keep_on_drop().await?;

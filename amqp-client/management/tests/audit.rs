@@ -43,9 +43,7 @@ fn expect(findings: Vec<String>, starts: &[&str]) {
 #[test]
 fn the_stored_format_is_version_1() {
     let retry = json!({"x-message-ttl": 1000, "x-dead-letter-exchange": "", "x-dead-letter-routing-key": "q"});
-    let queue = |name, arguments| {
-        json!({"vhost": "shop", "name": name, "durable": true, "auto_delete": false, "arguments": arguments})
-    };
+    let queue = |name, arguments| json!({"vhost": "shop", "name": name, "durable": true, "auto_delete": false, "arguments": arguments});
     let stored = json!({
         "amqp_client": {
             "format": 1, "vhost": "shop", "user": "app", "connections": 2, "channels": 6,
@@ -68,7 +66,10 @@ fn the_stored_format_is_version_1() {
             "routing_key": "order.*", "arguments": {},
         }],
     });
-    assert_eq!(serde_json::from_str::<Value>(&file(&topology(Queue::classic("q")))).unwrap(), stored);
+    assert_eq!(
+        serde_json::from_str::<Value>(&file(&topology(Queue::classic("q")))).unwrap(),
+        stored
+    );
     let read = Definitions::from_json(stored.to_string().as_bytes()).unwrap().topology;
     assert_eq!((read.queues.len(), read.queues[0].bindings.len(), read.channels), (3, 1, 6));
     expect(audit(&read, |_| ()), &[]);
@@ -88,9 +89,12 @@ fn a_file_reads_the_same_however_it_was_saved_or_says_why_not() {
     }
     let latin1: Vec<u8> = clean.chars().map(|it| it as u8).collect();
     let newer = clean.replace("\"format\": 1", "\"format\": 2");
-    for (bytes, cause) in
-        [(&latin1[..], "neither UTF-8"), (b"", "not JSON"), (b"[]", "no topology"), (newer.as_bytes(), "newer")]
-    {
+    for (bytes, cause) in [
+        (&latin1[..], "neither UTF-8"),
+        (b"", "not JSON"),
+        (b"[]", "no topology"),
+        (newer.as_bytes(), "newer"),
+    ] {
         assert!(read(bytes).unwrap_err().to_string().contains(cause), "{cause}");
     }
 }
@@ -100,7 +104,13 @@ fn an_argument_with_no_json_form_is_refused() {
     let binding = Binding::all_headers().argument("raw", FieldValue::Bytes(vec![1].into()));
     let subscription = Subscription::new(Queue::quorum("q"), Router::new(())).bind("e", binding);
     let topology = Worker::unconnected().subscribe(subscription).topology().unwrap();
-    assert!(Definitions::new(topology, "/", "app").to_json().unwrap_err().to_string().contains("\"raw\""));
+    assert!(
+        Definitions::new(topology, "/", "app")
+            .to_json()
+            .unwrap_err()
+            .to_string()
+            .contains("\"raw\"")
+    );
 }
 
 #[test]
@@ -125,25 +135,45 @@ fn a_queue_that_differs_from_its_description_is_found() {
         audit(&needs, |export| export["queues"][queue]["arguments"][name] = value)
     };
     expect(set(0, "x-queue-type", "classic".into()), &["loss: the queue \"q\" is a classic queue"]);
-    expect(set(0, "x-max-length", 5.into()), &["loss: the queue \"q\" was declared with x-max-length 5"]);
-    expect(set(1, "x-dead-letter-routing-key", "p".into()), &["loss: the queue \"q.retry.1000ms\""]);
-    expect(set(2, "x-delivery-limit", 20.into()), &["loss: the queue \"q.parked\" has a delivery limit of 20"]);
-    expect(audit(&needs, |export| export["exchanges"] = json!([])), &["loss: the exchange \"orders\" is missing"]);
-    expect(audit(&topology(Queue::quorum("q")), |_| ()), &["warning: the queue \"q\" has a delivery limit of 20"]);
+    expect(
+        set(0, "x-max-length", 5.into()),
+        &["loss: the queue \"q\" was declared with x-max-length 5"],
+    );
+    expect(
+        set(1, "x-dead-letter-routing-key", "p".into()),
+        &["loss: the queue \"q.retry.1000ms\""],
+    );
+    expect(
+        set(2, "x-delivery-limit", 20.into()),
+        &["loss: the queue \"q.parked\" has a delivery limit of 20"],
+    );
+    expect(
+        audit(&needs, |export| export["exchanges"] = json!([])),
+        &["loss: the exchange \"orders\" is missing"],
+    );
+    expect(
+        audit(&topology(Queue::quorum("q")), |_| ()),
+        &["warning: the queue \"q\" has a delivery limit of 20"],
+    );
 }
 
 #[test]
 fn a_full_classic_queue_that_refuses_its_retries_loses_them() {
     let full = policy("full", "^q$", 0, json!({"max-length": 5, "overflow": "reject-publish"}));
     let found = audit(&topology(Queue::classic("q")), |export| export["policies"] = json!([full]));
-    expect(found, &["loss: the queue \"q\" gets overflow", "warning: the queue \"q\" gets max-length"]);
+    expect(
+        found,
+        &["loss: the queue \"q\" gets overflow", "warning: the queue \"q\" gets max-length"],
+    );
 }
 
 #[test]
 fn with_no_topology_only_our_names_are_checked() {
     let delay = DelayedPublisher::topology("orders", "order.late", Duration::from_secs(9)).unwrap();
-    let mut export: Value = serde_json::from_str(&file(&topology(Queue::classic("q")).merge(delay))).unwrap();
-    let others = ["other", "delay.soon", "q.retry.later"].map(|name| json!({"vhost": "shop", "name": name}));
+    let mut export: Value =
+        serde_json::from_str(&file(&topology(Queue::classic("q")).merge(delay))).unwrap();
+    let others =
+        ["other", "delay.soon", "q.retry.later"].map(|name| json!({"vhost": "shop", "name": name}));
     export["queues"].as_array_mut().unwrap().extend(others);
     export["policies"] = json!([policy("all", ".*", 0, json!({"expires": 60_000}))]);
     let snapshot = Snapshot::from_definitions(export.to_string().as_bytes()).unwrap().remove(0);
@@ -154,12 +184,21 @@ fn with_no_topology_only_our_names_are_checked() {
 
 #[test]
 fn an_address_is_read_as_typed_and_its_password_is_never_shown() {
-    for url in [" HTTP://u:hunter2@host:15672/\r\n", "http://u:hunter2#/@@host:15672/#/queues", "http://host:15672/api/"] {
+    for url in [
+        " HTTP://u:hunter2@host:15672/\r\n",
+        "http://u:hunter2#/@@host:15672/#/queues",
+        "http://host:15672/api/",
+    ] {
         let shown = format!("{:?}", Management::new(url).unwrap());
         assert!(shown.contains("\"http://host:15672\"") && !shown.contains("hunter2"), "{shown}");
     }
-    for url in ["", "u:hunter2@host", "amqp://u:hunter2@host", "http://u:hunter2", "http://u:hunter2@"] {
+    for url in
+        ["", "u:hunter2@host", "amqp://u:hunter2@host", "http://u:hunter2", "http://u:hunter2@"]
+    {
         let error = Management::new(url).unwrap_err();
-        assert!(error.kind() == ErrorKind::Invalid && !error.to_string().contains("hunter2"), "{error}");
+        assert!(
+            error.kind() == ErrorKind::Invalid && !error.to_string().contains("hunter2"),
+            "{error}"
+        );
     }
 }

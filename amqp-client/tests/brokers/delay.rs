@@ -58,7 +58,7 @@ async fn a_key_that_nobody_takes_holds_up_no_other(broker: Broker) {
 
 #[tokio::test]
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
-async fn a_message_outlasts_a_crash_and_a_missing_destination() {
+async fn on_an_own_node_a_message_outlasts_a_crash_and_a_missing_destination() {
     // The default is three minutes.
     let often = "[{rabbit, [{dead_letter_worker_publisher_confirm_timeout, 500}]}].";
     let mut node = Node::builder().file("advanced.config", often).start().unwrap();

@@ -41,7 +41,7 @@ async fn each_step_is_timed_and_the_one_that_fails_is_named() {
 
     let (host, (_socket, port)) = (broker.url.rsplit('@').next().unwrap(), closed_port());
     assert_eq!(check(&format!("amqp://guest:hunter2@{host}")).await, (3, "login".into()));
-    assert_eq!(check(&format!("amqp://{host}/nowhere")).await, (3, "vhost".into()));
+    assert_eq!(check(&format!("{}/nowhere", broker.url)).await, (3, "vhost".into()));
     assert_eq!(check(&format!("amqps://{host}?verify=false")).await.1, "tls");
-    assert_eq!(check(&format!("amqp://{host},127.0.0.1:{port}")).await, (4, "tcp".into()));
+    assert_eq!(check(&format!("{},127.0.0.1:{port}", broker.url)).await, (4, "tcp".into()));
 }

@@ -19,8 +19,10 @@ async fn bill(order: Request, seen: Seen) -> Result<(), BoxError> {
 
 fn billing(queue: Queue, seen: Seen) -> Worker {
     let pdfs = Binding::all_headers().argument("format", "pdf").argument("pages", 2);
-    let router =
-        Router::new(seen).topic("orders.(eu)", "order.*", bill).headers("amq.headers", pdfs, bill).fallback(bill);
+    let router = Router::new(seen)
+        .topic("orders.(eu)", "order.*", bill)
+        .headers("amq.headers", pdfs, bill)
+        .fallback(bill);
     let subscription = Subscription::new(queue, router).retry_after([MOMENT]).concurrency(8);
     worker(subscription).exchange(Exchange::topic("orders.(eu)"))
 }

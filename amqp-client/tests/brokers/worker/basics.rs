@@ -79,7 +79,10 @@ async fn a_retry_returns_to_its_own_queue_as_it_was(broker: Broker) {
             &publisher,
             "amq.topic",
             &name,
-            Message::new("m").cc([&bystander]).ttl(MINUTE).user_id("guest"),
+            Message::new("m")
+                .cc([&bystander])
+                .ttl(MINUTE)
+                .user_id(broker.config().user_name().unwrap()),
         )
         .await;
         for attempt in 1..=3 {
@@ -227,7 +230,10 @@ async fn shutdown_waits_until_its_deadline(broker: Broker) {
             deadline == MINUTE
         );
     }
-    assert!(take(&publisher, &name, 2).await.iter().map(|m| m.text().unwrap()).eq(["2", "3"]));
+    let mut left: Vec<_> =
+        take(&publisher, &name, 2).await.iter().map(|m| m.body().clone()).collect();
+    left.sort();
+    assert_eq!(left, ["2", "3"]);
 }
 
 async fn a_worker_outlives_cuts_and_deleted_queues(broker: Broker) {

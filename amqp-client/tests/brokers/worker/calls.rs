@@ -30,7 +30,7 @@ async fn echo(request: Request, (): ()) -> Result<Message, BoxError> {
 async fn a_bad_reply_address_costs_few_links_and_no_other_call(broker: Broker) {
     let (name, dials, own) = (broker.name("q"), Arc::new(AtomicU32::new(0)), broker.clone());
     let counter = dials.clone();
-    let config = Config::new().connector(move |_| {
+    let config = broker.config().connector(move |_| {
         let (_, broker) = (counter.fetch_add(1, SeqCst), own.clone());
         async move { broker.open_stream().await }
     });

@@ -284,14 +284,15 @@ async fn thirty_lost_links_park_and_lose_nothing(broker: Broker) {
 
 async fn a_failed_start_loses_nothing(broker: Broker) {
     let (first, taken) =
-        (Queue::quorum(&broker.name("first")).delivery_limit(20), broker.queue("taken", &[]).await);
+        (Queue::quorum(&broker.name("first")).delivery_limit(20), broker.name("taken"));
     let (publisher, connection) = (fill(&broker, &first, 0..22).await, broker.connect().await);
+    publisher.declare_queue(truly_classic(&taken)).await.unwrap();
     let _exclusive = publisher.consume(&taken).exclusive().await.unwrap();
     // The second queue cannot be declared, or else cannot be consumed.
     for (second, is_ordered) in [
         (Queue::quorum(&taken), false),
-        (Queue::classic(&taken), false),
-        (Queue::classic(&taken), true),
+        (truly_classic(&taken), false),
+        (truly_classic(&taken), true),
     ] {
         for _ in 0..22 {
             let [first, second] =

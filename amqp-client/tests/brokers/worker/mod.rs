@@ -36,6 +36,11 @@ type QueueType = (&'static str, fn(&str) -> Queue);
 /// A quorum queue as it comes has a delivery limit, from RabbitMQ 4.0 on.
 const BOTH_TYPES: [QueueType; 2] = [("classic", Queue::classic), ("quorum", Queue::quorum)];
 
+/// For a test that needs one even where the default type is another.
+pub fn truly_classic(name: &str) -> Queue {
+    Queue::classic(name).argument("x-queue-type", "classic")
+}
+
 pub async fn start(broker: &Broker, subscription: Subscription) -> RunningWorker {
     Worker::new(&broker.connect().await).subscribe(subscription).start().await.unwrap()
 }

@@ -73,7 +73,7 @@ async fn a_replay_that_is_refused_loses_nothing(broker: Broker) {
     let publisher = fill(&broker, &Queue::classic(&parked(&name)), 0..250).await;
     parking.replay(|_| true).await.unwrap_err();
     publisher
-        .declare_queue(Queue::classic(&name).max_length(120).overflow(Overflow::RejectPublish))
+        .declare_queue(truly_classic(&name).max_length(120).overflow(Overflow::RejectPublish))
         .await
         .unwrap();
     parking.replay(|_| true).await.unwrap_err();
@@ -284,7 +284,7 @@ async fn a_replay_that_is_refused_keeps_the_order_since_4_3() {
         let parking = ParkingQueue::new(&broker.connect().await, &name);
         assert_eq!(parking.list(400, |_| true).await.unwrap().len(), 400);
         says(&parking.replay(|it| it.body() != "5").await.unwrap_err(), "returned");
-        let small = Queue::classic(&name).max_length(20).overflow(Overflow::RejectPublish);
+        let small = truly_classic(&name).max_length(20).overflow(Overflow::RejectPublish);
         publisher.declare_queue(small).await.unwrap();
         parking.replay(|_| true).await.unwrap_err();
         let all = [take(&publisher, &name, 20).await, take(&publisher, &parked(&name), 380).await];

@@ -7,6 +7,7 @@ mod process;
 mod scenario;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use amqp_client::worker::{ParkingQueue, Router, StallKind, Worker};
@@ -26,6 +27,7 @@ pub struct Fleet {
     world: World,
     scenario: Scenario,
     ledger: Ledger,
+    has_alarm: AtomicBool,
     processes: std::sync::Mutex<Vec<Arc<Process>>>,
 }
 
@@ -49,6 +51,7 @@ pub async fn play(world: World) {
         ledger: Ledger::new(&world),
         world,
         scenario,
+        has_alarm: AtomicBool::new(false),
         processes: Default::default(),
     });
     fleet.set_up_broker();
@@ -165,7 +168,9 @@ impl Fleet {
             }
             Fault::Alarm => {
                 broker.block();
+                self.has_alarm.store(true, Relaxed);
                 sleep(world.moment(60 * SECOND)).await;
+                self.has_alarm.store(false, Relaxed);
                 broker.unblock();
             }
             Fault::Nack => broker.nack_next_publish(),

@@ -2,6 +2,7 @@
 
 use std::future::ready;
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -58,7 +59,8 @@ pub async fn keep_running(fleet: Arc<Fleet>, slot: usize) {
         fleet.world.log(format_args!("{} has ended: {:?}", process.name, end.ok()));
         process.kill();
         // It backs off, as the test broker keeps each dead connection for as long as an alarm lasts.
-        sleep(SECOND / 10 * (generation as u32 + 1) + moment(&fleet.world, 2)).await;
+        let longest = if fleet.has_alarm.load(Relaxed) { 30 } else { 2 };
+        sleep(SECOND / 10 * (generation as u32 + 1) + moment(&fleet.world, longest)).await;
     }
 }
 

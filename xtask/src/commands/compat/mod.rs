@@ -35,7 +35,13 @@ const RELEASES: [Release; 2] = [
         // It expects an unknown major version to be parked with no retry, which breaks rolling deploys.
         corrected: &["events::versions_and_names_pick_the_handler"],
     },
-    Release { commit: "084b17b", counts_crashes: true, writes_dumps: true, corrected: &[] },
+    Release {
+        commit: "084b17b",
+        counts_crashes: true,
+        writes_dumps: true,
+        // It expects a worker that may not declare to start although its parking queue is missing.
+        corrected: &["worker::stalls::a_refused_copy_is_told_and_holds_no_other_up"],
+    },
 ];
 const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
