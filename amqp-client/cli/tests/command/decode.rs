@@ -183,7 +183,7 @@ async fn a_file_that_cannot_be_read_gets_its_cause() {
 async fn record(broker: &Broker) -> Vec<Vec<u8>> {
     let conversation = Arc::new(Mutex::new(Conversation::new("192.0.2.1:40000", "192.0.2.2:5672")));
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("amqp://{}", listener.local_addr().unwrap());
+    let url = broker.url_through(listener.local_addr().unwrap());
     let relay = async {
         let client = listener.accept().await.unwrap().0.into_split();
         let server =

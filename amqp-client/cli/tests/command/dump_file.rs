@@ -84,7 +84,7 @@ async fn no_file_is_overwritten_and_append_mends_only_a_torn_dump() {
 async fn a_restore_that_stops_says_what_another_run_would_repeat() {
     let broker = Broker::shared().await;
     let small =
-        |name: &str| Queue::classic(name).max_length_bytes(500).overflow(Overflow::RejectPublish);
+        |name: &str| truly_classic(name).max_length_bytes(500).overflow(Overflow::RejectPublish);
     broker.queue("q", small, 0).await;
     let line = |size| {
         let body = "x".repeat(size);

@@ -141,7 +141,7 @@ async fn a_move_whose_link_is_cut_reports_an_outage_and_loses_nothing() {
     broker.queue("from", Queue::classic, MESSAGES).await;
     broker.queue("to", Queue::classic, 0).await;
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let relayed = format!("amqp://{}", listener.local_addr().unwrap());
+    let relayed = broker.url_through(listener.local_addr().unwrap());
     let child = broker.amqp(&format!("move @from @to --to-url {relayed}")).spawn().unwrap();
     let (mut near, _) = in_time(listener.accept()).await.unwrap();
     let mut far = TcpStream::connect(broker.url.rsplit('@').next().unwrap()).await.unwrap();
@@ -160,7 +160,7 @@ async fn a_move_whose_link_is_cut_reports_an_outage_and_loses_nothing() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_full_disk_leaves_a_whole_dump_and_the_rest_in_the_queue() {
     let (broker, folder) = (Broker::shared().await, tempfile::tempdir().unwrap());
-    broker.queue("q", Queue::classic, 2000).await;
+    broker.queue("q", truly_classic, 2000).await;
     let path = folder.path().join("dump.jsonl");
     let dump = format!("dump --take {} -o {}", broker.name("q"), path.display());
     run(&mut on_a_small_disk(&broker, &dump)).await.fails(5, "--append");
@@ -240,7 +240,7 @@ async fn an_output_that_is_not_writable_is_a_failure() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn half_a_line_in_a_file_spoils_no_message() {
     let (broker, file) = (Broker::shared().await, tempfile::NamedTempFile::new().unwrap());
-    broker.queue("q", Queue::classic, 2000).await;
+    broker.queue("q", truly_classic, 2000).await;
     let appending = || File::options().append(true).open(file.path()).unwrap();
     let consume = format!("consume {} --json", broker.name("q"));
     run(on_a_small_disk(&broker, &consume).stdout(appending())).await.fails(5, "standard output");

@@ -1,8 +1,6 @@
 //! A stand-in for LavinMQ: RabbitMQ under that name, which never answers a declaration that differs,
 //! as LavinMQ does not if its words are too long for a frame.
 
-use amqp_client::Queue;
-
 use crate::renaming::posing_as;
 use crate::support::*;
 
@@ -15,9 +13,7 @@ async fn every_command_works_with_no_force_and_any_name() {
     broker.url = posing_as("LavinMQ", &broker.url, is_refusal).await;
     let long = "l".repeat(220);
     for (name, count) in [(&*long, 5), ("to", 0), ("to.parked", 2)] {
-        broker
-            .queue(name, |name| Queue::classic(name).argument("x-queue-type", "classic"), count)
-            .await;
+        broker.queue(name, truly_classic, count).await;
     }
     assert_eq!(broker.run(&format!("peek @{long} --json")).await.ok().field("body"), numbers(5));
     let dump = broker.run(&format!("dump @{long}")).await.ok().out;

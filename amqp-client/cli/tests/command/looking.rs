@@ -139,7 +139,7 @@ async fn a_second_look_at_a_queue_of_unknown_type_keeps_its_order_since_4_3() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_move_that_is_refused_keeps_the_order_since_4_3() {
     let broker = Broker::shared().await;
-    let small = |name: &str| Queue::classic(name).max_length(30).overflow(Overflow::RejectPublish);
+    let small = |name: &str| truly_classic(name).max_length(30).overflow(Overflow::RejectPublish);
     let long = ["q".repeat(200), "r".repeat(200)];
     for (from, to, looks) in [("from", "a", 1), (&long[0], "b", 1), (&long[1], "c", 0)] {
         broker.queue(from, with_an_argument, 300).await;

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-fn awkward_messages(copy_to: &str) -> Vec<Message> {
+fn awkward_messages(copy_to: &str, user: &str) -> Vec<Message> {
     let mut headers = FieldTable::new()
         .with("z", 1_u8)
         .with("a", -2_i64)
@@ -23,7 +23,7 @@ fn awkward_messages(copy_to: &str) -> Vec<Message> {
         .correlation_id(b"\xff\0")
         .message_id("é😀")
         .reply_to("back")
-        .user_id("guest")
+        .user_id(user)
         .priority(9)
         .ttl(Duration::from_secs(3600))
         .timestamp(UNIX_EPOCH + Duration::from_secs(5));
@@ -43,10 +43,13 @@ fn awkward_messages(copy_to: &str) -> Vec<Message> {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn every_byte_and_the_key_survive_and_no_other_queue_gets_a_copy() {
     let broker = Broker::shared().await;
-    let sent = awkward_messages(&broker.name("bystander"));
+    let sent = awkward_messages(
+        &broker.name("bystander"),
+        broker.connection.config().user_name().unwrap(),
+    );
     let key = [broker.name("key.").as_bytes(), b"\xff"].concat();
     for name in ["a", "b", "c", "control", "bystander"] {
-        broker.queue(name, Queue::classic, 0).await;
+        broker.queue(name, truly_classic, 0).await;
     }
     for name in ["a", "control"] {
         broker
@@ -123,7 +126,7 @@ async fn what_the_destination_refuses_stays_where_it_was() {
     broker
         .queue(
             "full",
-            |name| Queue::classic(name).max_length(70).overflow(Overflow::RejectPublish),
+            |name| truly_classic(name).max_length(70).overflow(Overflow::RejectPublish),
             0,
         )
         .await;

@@ -45,7 +45,7 @@ async fn a_message_that_no_queue_takes_is_a_refusal() {
     broker
         .queue(
             "full",
-            |name| Queue::classic(name).max_length(2).overflow(Overflow::RejectPublish),
+            |name| truly_classic(name).max_length(2).overflow(Overflow::RejectPublish),
             0,
         )
         .await;

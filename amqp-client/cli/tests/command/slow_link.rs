@@ -11,7 +11,7 @@ use crate::support::*;
 /// The URL of a relay that carries at most 100 kB a second each way, for each connection.
 async fn slow_link(broker: &Broker) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("amqp://{}", listener.local_addr().unwrap());
+    let url = broker.url_through(listener.local_addr().unwrap());
     let address = broker.url.rsplit('@').next().unwrap().to_owned();
     tokio::spawn(async move {
         while let Ok((near, _)) = listener.accept().await {

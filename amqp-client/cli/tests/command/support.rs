@@ -118,6 +118,11 @@ pub fn numbers(count: usize) -> Vec<String> {
     (0..count).map(|number| number.to_string()).collect()
 }
 
+/// For a test that needs one even where the default type is another.
+pub fn truly_classic(name: &str) -> Queue {
+    Queue::classic(name).argument("x-queue-type", "classic")
+}
+
 pub struct Broker {
     pub url: String,
     pub connection: Connection,
@@ -139,6 +144,11 @@ impl Broker {
     /// A name that no other test uses.
     pub fn name(&self, name: &str) -> String {
         format!("{}-{name}", self.prefix)
+    }
+
+    /// Its URL, with the host and port of a relay.
+    pub fn url_through(&self, relay: std::net::SocketAddr) -> String {
+        format!("{}@{relay}", self.url.rsplit_once('@').unwrap().0)
     }
 
     /// In the words, `@jobs` stands for this test's name for `jobs`.

@@ -124,7 +124,7 @@ async fn a_replay_that_fails_says_how_far_it_got() {
     assert_eq!(broker.count("work.parked").await, 12);
 
     let small = |name: &str| {
-        Queue::classic(name).max_length(4).overflow(amqp_client::Overflow::RejectPublish)
+        truly_classic(name).max_length(4).overflow(amqp_client::Overflow::RejectPublish)
     };
     broker.queue("work", small, 0).await;
     broker.run("parked replay @work -n 5").await.fails(3, "up to 5 messages");
