@@ -203,7 +203,10 @@ async fn ctrl_c_repeats_nothing_that_consume_has_written() {
     finish(child).await.ok();
     let written = bodies_in(file.path());
     let rest = broker.take_bodies("q", 2 * MESSAGES - written.len()).await;
-    assert!([written, rest].concat() == numbers(2 * MESSAGES));
+    // A quorum queue need not keep the order of what went back.
+    let mut all = [written, rest].concat();
+    all.sort_by_key(|body| body.parse::<usize>().unwrap());
+    assert!(all == numbers(2 * MESSAGES));
 }
 
 #[tokio::test]

@@ -136,7 +136,13 @@ impl Prepared {
         let source =
             Source::open(connection, policy.guarantee, prefetch, subscription.priority).await?;
         let crash_log = counts_crashes.then(|| {
-            CrashLog::new(&queues.prefix, publishers.clone(), precautions.counts_deliveries).into()
+            CrashLog::new(
+                &queues.prefix,
+                publishers.clone(),
+                prefetch,
+                precautions.counts_deliveries,
+            )
+            .into()
         });
         let concurrency = subscription.concurrency.into();
         let collect = plan.batching.take().map(|batching| (batching.collect, concurrency));

@@ -407,3 +407,21 @@ async fn on_an_own_node_with_no_classic_queues_crashes_are_counted_since_4_3() {
     let counting = a_message_that_kills_the_process_is_parked_and_its_neighbours_are_handled;
     crate::support::broker::in_time(counting(Broker::at(&node.url()))).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_death_in_a_redelivered_backlog_makes_suspects_of_only_its_head() {
+    let ((broker, kit), (sender, mut seen)) = (kit(), unbounded_channel());
+    let marker = truly_classic("q.crashes").expires_after(60 * MINUTE);
+    fill(&broker, &marker, 0..1).await;
+    deliver_once(&fill(&broker, &Queue::classic("q"), 0..0).await, "q", 0..2000).await;
+    let subscription = Subscription::new(Queue::classic("q"), Router::new(sender).fallback(note));
+    let _worker = start(&broker, subscription.prefetch(10)).await;
+    expect_all(&mut seen, 0..2000).await;
+    let is_token = |message: &Message| message.routing_key().starts_with(b"q.crashes.");
+    let suspects = kit.published().into_iter().filter(is_token).count();
+    assert!((10..=20).contains(&suspects), "{suspects}");
+    for (minutes, left) in [(9, 1), (2, 0)] {
+        tokio::time::sleep(minutes * MINUTE).await;
+        assert_eq!(kit.queue("q.crashes").unwrap().ready.len(), left);
+    }
+}

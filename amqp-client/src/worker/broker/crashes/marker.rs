@@ -1,24 +1,26 @@
 //! One token in `Q.crashes` for a whole run of redelivered messages, where the queue counts no
-//! deliveries. If one is left there, a process died during such a run, and the redelivered messages
-//! are suspects. If not, they come from an outage or a first crash, and cost nothing more.
+//! deliveries. If one is left there, a process died during such a run. What it held comes back first, so
+//! the next prefetch of redelivered messages are suspects. All others cost nothing more.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::sync::{Mutex, Notify};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use super::tokens::{TIME_TO_FETCH, Tokens};
 use crate::Acker;
 
 /// A run ends when no redelivered message has been in hand for this long.
 const LINGER: Duration = Duration::from_millis(500);
+/// After this long with no run, the tokens of the dead are cleared.
+const FORGOTTEN_AFTER: Duration = Duration::from_secs(600);
 /// Its queue's name has no further ending.
 const QUEUE: &str = "";
 
-#[derive(Default)]
 pub(super) struct Marker {
+    prefetch: u16,
     /// The number of the latest redelivered message. Each one that is in hand has a clone.
     latest: Arc<AtomicU64>,
     arrived: Notify,
@@ -31,7 +33,8 @@ struct Run {
     /// A dead worker's token is back when its messages are, so one look covers all that had arrived.
     looked_through: u64,
     suspects_through: u64,
-    purged_through: u64,
+    /// How many tokens were left at the latest look of this run.
+    deaths: u32,
 }
 
 /// A redelivered message's place in its run, which lasts while any is in hand.
@@ -42,6 +45,10 @@ pub(in crate::worker) struct Arrival {
 }
 
 impl Marker {
+    pub fn new(prefetch: u16) -> Self {
+        Self { prefetch, latest: Arc::default(), arrived: Notify::new(), run: Mutex::default() }
+    }
+
     pub fn arrive(&self) -> Arrival {
         self.arrived.notify_one();
         Arrival { number: self.latest.fetch_add(1, Relaxed) + 1, _run: self.latest.clone() }
@@ -51,7 +58,7 @@ impl Marker {
     pub async fn begin(&self, tokens: &Tokens, arrival: &Arrival) -> Option<bool> {
         let mut run = self.run.lock().await;
         if arrival.number > run.looked_through {
-            run.look(tokens, self.latest.load(Relaxed)).await?;
+            self.look(&mut run, tokens).await?;
         }
         if run.token.is_none() {
             run.token = tokens.hold(QUEUE).await;
@@ -59,58 +66,49 @@ impl Marker {
         Some(arrival.number <= run.suspects_through)
     }
 
-    /// It looks as soon as messages arrive, since another worker may clear the queue before they begin.
-    pub async fn tend(&self, tokens: &Tokens) {
-        loop {
-            self.arrived.notified().await;
-            loop {
-                let latest = self.latest.load(Relaxed);
-                {
-                    let mut run = self.run.lock().await;
-                    run.take_back_if_stale(tokens).await;
-                    if latest > run.looked_through {
-                        run.look(tokens, latest).await;
-                    }
-                }
-                sleep(LINGER).await;
-                if Arc::strong_count(&self.latest) == 1 && self.latest.load(Relaxed) == latest {
-                    break;
-                }
-            }
-            self.end_run(tokens).await;
+    async fn look(&self, run: &mut Run, tokens: &Tokens) -> Option<()> {
+        let latest = self.latest.load(Relaxed);
+        run.take_back_if_stale(tokens).await;
+        let left = tokens.count_left_in(QUEUE, run.deaths, TIME_TO_FETCH).await?;
+        if left > run.deaths {
+            run.suspects_through = latest + u64::from(left - run.deaths) * u64::from(self.prefetch);
         }
+        (run.deaths, run.looked_through) = (left, latest);
+        Some(())
     }
 
     /// The queue stays until it expires, since deleting it would take other workers' tokens along.
-    async fn end_run(&self, tokens: &Tokens) {
-        let mut run = self.run.lock().await;
-        if Arc::strong_count(&self.latest) > 1 {
-            return;
-        }
-        run.token.take().map(Acker::ack);
-        // Each suspect has been handled or parked by now, or has a token of its own.
-        if run.suspects_through > run.purged_through {
-            run.purged_through = run.suspects_through;
-            tokens.purge(QUEUE).await;
+    pub async fn tend(&self, tokens: &Tokens) {
+        let mut has_found_deaths = false;
+        loop {
+            if !has_found_deaths {
+                self.arrived.notified().await;
+            } else if timeout(FORGOTTEN_AFTER, self.arrived.notified()).await.is_err() {
+                tokens.purge(QUEUE).await;
+                has_found_deaths = false;
+                continue;
+            }
+            loop {
+                let latest = self.latest.load(Relaxed);
+                sleep(LINGER).await;
+                let mut run = self.run.lock().await;
+                run.take_back_if_stale(tokens).await;
+                if Arc::strong_count(&self.latest) == 1 && self.latest.load(Relaxed) == latest {
+                    has_found_deaths |= run.deaths > 0;
+                    break std::mem::take(&mut *run).end();
+                }
+            }
         }
     }
 
-    /// At a shutdown. Suspects that go back unhandled stay suspects.
     pub async fn close(&self) {
-        self.run.lock().await.token.take().map(Acker::ack);
+        std::mem::take(&mut *self.run.lock().await).end();
     }
 }
 
 impl Run {
-    async fn look(&mut self, tokens: &Tokens, latest: u64) -> Option<()> {
-        self.take_back_if_stale(tokens).await;
-        let was_there = self.suspects_through == self.looked_through
-            && self.suspects_through > self.purged_through;
-        if tokens.is_left_in(QUEUE, if was_there { Duration::ZERO } else { TIME_TO_FETCH }).await? {
-            self.suspects_through = latest;
-        }
-        self.looked_through = latest;
-        Some(())
+    fn end(self) {
+        self.token.map(Acker::ack);
     }
 
     /// A lost link puts the token back, where it would pass for a dead worker's.

@@ -68,8 +68,13 @@ impl Record {
 }
 
 impl CrashLog {
-    pub fn new(prefix: &str, publishers: Arc<Publishers>, queue_counts_deliveries: bool) -> Self {
-        let marker = (!queue_counts_deliveries).then(Marker::default);
+    pub fn new(
+        prefix: &str,
+        publishers: Arc<Publishers>,
+        prefetch: u16,
+        queue_counts_deliveries: bool,
+    ) -> Self {
+        let marker = (!queue_counts_deliveries).then(|| Marker::new(prefetch));
         Self { tokens: Tokens::new(prefix, publishers), marker }
     }
 
@@ -93,7 +98,7 @@ impl CrashLog {
         let mut deaths = 0;
         while let Some(fingerprint) = fingerprint.filter(|_| deaths < MAX_DEATHS) {
             let pause = if deaths + 1 == MAX_DEATHS { TIME_TO_OBJECT } else { TIME_TO_FETCH };
-            if !self.tokens.is_left_in(&queue_of(fingerprint, deaths), pause).await? {
+            if self.tokens.count_left_in(&queue_of(fingerprint, deaths), 0, pause).await? == 0 {
                 break;
             }
             deaths += 1;

@@ -49,16 +49,16 @@ impl Tokens {
         Self { prefix: format!("{prefix}.crashes"), publishers, is_off_until: Mutex::new(None) }
     }
 
-    /// Whether a token lies in the queue, and still does after the pause.
-    pub async fn is_left_in(&self, queue: &str, pause: Duration) -> Option<bool> {
+    /// How many tokens lie in the queue. More than were `known` count only if they outlast the pause.
+    pub async fn count_left_in(&self, queue: &str, known: u32, pause: Duration) -> Option<u32> {
         let declare = async |channel: Channel, queue: Queue| channel.declare_queue(queue).await;
-        let has_token = async || Some(self.request(queue, declare).await?.message_count() > 0);
-        let is_there = has_token().await?;
-        if !is_there || pause.is_zero() {
-            return Some(is_there);
+        let count = async || Some(self.request(queue, declare).await?.message_count());
+        let first = count().await?;
+        if first <= known {
+            return Some(first);
         }
         sleep(pause).await;
-        has_token().await
+        count().await
     }
 
     pub async fn hold(&self, queue: &str) -> Option<Acker> {
