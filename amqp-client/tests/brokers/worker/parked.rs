@@ -100,10 +100,12 @@ async fn fail_ten_times(publisher: &Publisher, queue: &str, count: u32) {
         let delivery = next(&mut consumer).await;
         if delivery.delivery_count() >= Some(10) {
             worn.push(delivery);
+        } else {
+            delivery.requeue().unwrap();
         }
     }
     consumer.cancel().await.unwrap();
-    drop(worn);
+    worn.into_iter().for_each(|delivery| _ = delivery.requeue().unwrap());
     while publisher.inspect_queue(queue).await.unwrap().message_count() < count {}
 }
 
