@@ -155,8 +155,8 @@ impl Tokens {
             let answer =
                 timeout(PATIENCE, request(channel, queue.expires_after(FORGOTTEN_AFTER))).await;
             let answer = answer.unwrap_or_else(|late| Err(Error::new(ErrorKind::Timeout, late)));
-            if answer.as_ref().is_err_and(refuses_classic_queues) {
-                needs_quorum.store(true, Relaxed);
+            if let Some(is_needed) = answer.as_ref().err().and_then(wants_quorum) {
+                needs_quorum.store(is_needed, Relaxed);
             }
             answer
         };
@@ -170,7 +170,12 @@ fn acker(token: Delivery) -> Acker {
     token.split().1
 }
 
-/// RabbitMQ closes the connection over that, with "queue type 'classic' is not enabled".
-fn refuses_classic_queues(error: &Error) -> bool {
-    error.broker_text().is_some_and(|text| text.contains("classic") && text.contains("enabled"))
+/// Whether the refusal says that the queue has to be a quorum queue, or that it must not be one.
+fn wants_quorum(refusal: &Error) -> Option<bool> {
+    let text = refusal.broker_text()?;
+    // RabbitMQ closes the connection with this if classic queues are disabled.
+    if text.contains("Cannot declare a queue") {
+        return Some(true);
+    }
+    text.contains("inequivalent arg 'x-queue-type'").then(|| text.ends_with("'quorum'"))
 }
