@@ -10,6 +10,10 @@ use serde_json::Value;
 use crate::error::Error;
 use crate::json;
 
+const LIMITS: [&str; 5] =
+    ["delivery-limit", "expires", "max-length", "max-length-bytes", "message-ttl"];
+/// What a policy can be for, besides `all` and `queues`.
+const TARGETS: [&str; 4] = ["classic_queues", "exchanges", "quorum_queues", "streams"];
 /// A policy that has a key which begins so does not apply to such a queue at all, in some versions.
 const NOT_FOR_CLASSIC: [&str; 8] = [
     "dead-letter-strategy",
@@ -54,10 +58,16 @@ impl Policies {
         for entry in entries {
             let fields = entry.get("value").unwrap_or(entry);
             let pattern = json::text(fields, "pattern")?;
+            let (name, definition) = (json::text(entry, "name")?, &fields["definition"]);
+            let is_garbled = |key: &&str| definition.get(key).is_some_and(|it| !it.is_i64());
+            if let Some(key) = LIMITS.into_iter().find(is_garbled) {
+                let text = format!("the {key} of the policy {name:?} is no whole number");
+                return Err(Error::invalid(text));
+            }
             all.push(Policy {
-                name: json::text(entry, "name")?.to_owned(),
+                name: name.to_owned(),
                 pattern: pattern.to_owned(),
-                definition: json::to_table(&fields["definition"]),
+                definition: json::to_table(definition),
                 regex: Regex::new(pattern).ok(),
                 apply_to: fields["apply-to"].as_str().unwrap_or("all").to_owned(),
                 priority: fields["priority"].as_i64().unwrap_or(0),
@@ -65,6 +75,13 @@ impl Policies {
         }
         all.sort_by_key(|policy| Reverse(policy.priority));
         Ok(Self(all))
+    }
+
+    pub fn of_exchange(&self, name: &str) -> Option<&Policy> {
+        self.0.iter().find(|Policy { apply_to, regex, .. }| {
+            matches!(&**apply_to, "all" | "exchanges")
+                && regex.as_ref().is_some_and(|it| it.is_match(name).unwrap_or(false))
+        })
     }
 
     /// Each that may be the queue's, where `None` is no policy. There is one if the broker has
@@ -103,7 +120,7 @@ impl Policy {
             _ => ("streams", &[][..]),
         };
         let is_foreign = |key: &[u8]| foreign_keys.iter().any(|it| key.starts_with(it.as_bytes()));
-        if !["all", "queues", own_word].contains(&&*self.apply_to)
+        if (self.apply_to != own_word && TARGETS.contains(&&*self.apply_to))
             || !self.regex.as_ref()?.is_match(queue).ok()?
         {
             return Some(false);

@@ -191,6 +191,13 @@ impl Snapshot {
         Some(facts)
     }
 
+    pub(crate) fn alternate_of(&self, exchange: &str) -> Option<&str> {
+        let own = self.exchanges.get(exchange).map(|it| &it["arguments"]["alternate-exchange"]);
+        let by_policy =
+            || self.policies.of_exchange(exchange)?.definition.get_str("alternate-exchange");
+        own.and_then(Value::as_str).or_else(by_policy)
+    }
+
     /// An export leaves out the exchanges that every vhost has.
     pub(crate) fn exchange_type(&self, name: &str) -> Option<&str> {
         match name {

@@ -129,6 +129,18 @@ fn every_policy_that_may_apply_is_checked_and_no_other() {
 }
 
 #[test]
+fn a_policy_that_was_garbled_by_hand_is_no_pass() {
+    let mut tidy = policy("tidy", "parked", 0, json!({"message-ttl": 5}));
+    tidy["apply-to"] = "Queues".into();
+    let found = audit(&topology(Queue::classic("q")), |export| export["policies"] = json!([tidy]));
+    expect(found, &["loss: the queue \"q.parked\""]);
+    tidy["definition"]["message-ttl"] = "5".into();
+    let export = json!({"vhosts": [{"name": "shop"}], "queues": [], "policies": [tidy]});
+    let refusal = Snapshot::from_definitions(export.to_string().as_bytes()).unwrap_err();
+    assert!(refusal.to_string().contains("no whole number"), "{refusal}");
+}
+
+#[test]
 fn a_queue_that_differs_from_its_description_is_found() {
     let needs = topology(Queue::quorum("q").unlimited_deliveries());
     let set = |queue: usize, name: &'static str, value: Value| {
@@ -165,6 +177,62 @@ fn a_full_classic_queue_that_refuses_its_retries_loses_them() {
         found,
         &["loss: the queue \"q\" gets overflow", "warning: the queue \"q\" gets max-length"],
     );
+}
+
+#[test]
+fn a_read_only_workers_dead_letters_are_followed_to_a_queue() {
+    let router = Router::new(()).topic("orders", "order.*", async |_: Request, ()| Ok(()));
+    let subscription = Subscription::new(Queue::quorum("q").dead_letter_to("dlx"), router);
+    let worker = Worker::unconnected().exchange(Exchange::topic("orders"));
+    let needs = worker.subscribe(subscription.read_only()).topology().unwrap();
+    assert_eq!(needs.pattern(amqp_client::operations::Permission::Configure), "^$");
+    let with = |kind: &str, [key, to, to_kind]: [&str; 3], policies: Value| {
+        audit(&needs, |export| {
+            let mut add = |list: &str, mut entry: Value| {
+                entry["vhost"] = "shop".into();
+                export[list].as_array_mut().unwrap().push(entry);
+            };
+            add("exchanges", json!({"name": "dlx", "type": kind}));
+            add("exchanges", json!({"name": "empty", "type": "fanout"}));
+            add("queues", json!({"name": "dead"}));
+            let arguments = if kind == "headers" { json!({"a": 1}) } else { json!({}) };
+            for (source, key, to, to_kind) in
+                [("dlx", key, to, to_kind), ("amq.fanout", "", "dead", "queue")]
+            {
+                add(
+                    "bindings",
+                    json!({
+                        "source": source, "routing_key": key, "destination": to,
+                        "destination_type": to_kind, "arguments": arguments,
+                    }),
+                );
+            }
+            export["policies"] = policies;
+        })
+    };
+    let loss = ["loss: the queue \"q\" drops what the worker gives up on"];
+    expect(with("topic", ["order.#", "dead", "queue"], json!([])), &[]);
+    expect(with("fanout", ["", "amq.fanout", "exchange"], json!([])), &[]);
+    expect(with("direct", ["q", "dead", "queue"], json!([])), &loss);
+    expect(with("topic", ["order.new", "dead", "queue"], json!([])), &loss);
+    expect(with("fanout", ["", "empty", "exchange"], json!([])), &loss);
+    expect(with("headers", ["", "dead", "queue"], json!([])), &loss);
+    let alternate = policy("spare", "^dlx$", 0, json!({"alternate-exchange": "amq.fanout"}));
+    expect(with("direct", ["q", "dead", "queue"], json!([alternate])), &[]);
+    let short = policy("short", "^dead$", 0, json!({"max-length": 1}));
+    expect(
+        with("fanout", ["", "dead", "queue"], json!([short])),
+        &["warning: the queue \"dead\" has the max-length 1"],
+    );
+}
+
+#[test]
+fn a_wider_binding_serves_a_route_and_a_narrower_one_does_not() {
+    let needs = topology(Queue::classic("q"));
+    let bound_with =
+        |key: &str| audit(&needs, |export| export["bindings"][0]["routing_key"] = key.into());
+    expect(bound_with("#"), &[]);
+    expect(bound_with("order.new"), &["loss: the queue \"q\" is not bound"]);
 }
 
 #[test]

@@ -1,4 +1,6 @@
-//! Whether the messages that a queue dead-letters end up in another.
+//! Follows a queue's dead letters to the queues where they end up.
+
+use std::collections::{BTreeSet, HashSet};
 
 use amqp_client::operations::QueueFacts;
 use amqp_client::topic_matches;
@@ -6,45 +8,85 @@ use serde_json::Value;
 
 use crate::snapshot::Snapshot;
 
-/// Each but the first with the reason.
-pub(super) enum Reach {
-    All,
-    /// A pattern that the queue is bound with may let in keys that lead nowhere.
-    Doubtful(String),
-    Dropped(String),
+/// Those queues, or why some dead letters may reach none. What cannot be shown to arrive does not.
+pub(super) fn destinations<'a>(
+    snapshot: &'a Snapshot,
+    queue: &str,
+    facts: &QueueFacts,
+) -> Result<BTreeSet<&'a str>, String> {
+    let text = |name| facts.setting(name).and_then(|it| it.as_str().map(str::to_owned));
+    let exchange = text("dead-letter-exchange").ok_or("it has no dead-letter exchange")?;
+    if snapshot.exchange_type(&exchange).is_none() {
+        return Err(format!("its dead-letter exchange {exchange:?} is missing"));
+    }
+    let bound = snapshot.bindings_to.get(queue).into_iter().flatten();
+    let let_in = bound.map(|it| match snapshot.exchange_type(field(it, "source")) {
+        Some("direct" | "topic") => field(it, "routing_key"),
+        _ => "#",
+    });
+    let own_key = text("dead-letter-routing-key");
+    let mut keys: BTreeSet<_> = own_key.as_deref().into_iter().collect();
+    keys.extend(let_in.filter(|_| own_key.is_none()));
+    if keys.is_empty() {
+        keys.insert(queue);
+    }
+    let mut all = BTreeSet::new();
+    for key in keys {
+        let mut reached = route(snapshot, &exchange, key);
+        reached.remove(queue);
+        if reached.is_empty() {
+            return Err(format!(
+                "its dead-letter exchange {exchange:?} routes the key {key:?} to no queue, or not always"
+            ));
+        }
+        all.append(&mut reached);
+    }
+    Ok(all)
 }
 
-/// It follows one step: a binding to another exchange, or an alternate exchange, counts as arriving.
-pub(super) fn reach(snapshot: &Snapshot, queue: &str, facts: &QueueFacts) -> Reach {
-    let text = |name| facts.setting(name).and_then(|it| it.as_str().map(str::to_owned));
-    let Some(exchange) = text("dead-letter-exchange") else {
-        return Reach::Dropped("it has no dead-letter exchange".into());
-    };
-    let Some(kind) = snapshot.exchange_type(&exchange) else {
-        return Reach::Dropped(format!("its dead-letter exchange {exchange:?} is missing"));
-    };
-    let own_key = text("dead-letter-routing-key");
-    let bound = snapshot.bindings_to.get(queue).into_iter().flatten();
-    let bound: Vec<_> = bound.filter_map(|it| it["routing_key"].as_str()).collect();
-    let keys = match &own_key {
-        Some(key) => vec![key.as_str()],
-        None if bound.is_empty() => vec![queue],
-        None => bound,
-    };
-    let is_onward = |it: &&Value| it["destination"] != queue || it["destination_type"] != "queue";
-    let onward = snapshot.bindings_from.get(&exchange).into_iter().flatten().filter(is_onward);
-    let patterns: Vec<_> = onward.filter_map(|it| it["routing_key"].as_str()).collect();
-    let has_alternate = (snapshot.exchanges.get(&exchange))
-        .is_some_and(|it| it["arguments"]["alternate-exchange"].is_string());
-    let arrives = |key: &&str| match kind {
-        _ if exchange.is_empty() => *key != queue && snapshot.queues.contains_key(*key),
-        _ if has_alternate => true,
-        "direct" => patterns.contains(key),
-        "topic" => patterns.iter().any(|pattern| topic_matches(pattern, key)),
-        _ => !patterns.is_empty(),
-    };
-    let Some(key) = keys.into_iter().find(|key| !arrives(key)) else { return Reach::All };
-    let why = format!("its dead-letter exchange {exchange:?} routes the key {key:?} to no queue");
-    let is_pattern = own_key.is_none() && key.split('.').any(|word| matches!(word, "*" | "#"));
-    if is_pattern && !patterns.is_empty() { Reach::Doubtful(why) } else { Reach::Dropped(why) }
+/// The queues that get every message whose key fits `key`, which may be a pattern.
+fn route<'a>(snapshot: &'a Snapshot, first: &str, key: &str) -> BTreeSet<&'a str> {
+    if first.is_empty() {
+        return snapshot.queues.get_key_value(key).map(|(name, _)| &**name).into_iter().collect();
+    }
+    let (mut queues, mut next, mut seen) = (BTreeSet::new(), vec![first], HashSet::new());
+    while let Some(exchange) = next.pop() {
+        let Some(kind) = snapshot.exchange_type(exchange).filter(|_| seen.insert(exchange)) else {
+            continue;
+        };
+        let bindings = snapshot.bindings_from.get(exchange).into_iter().flatten();
+        let taking: Vec<_> = bindings.filter(|binding| takes_all(kind, binding, key)).collect();
+        next.extend(snapshot.alternate_of(exchange).filter(|_| taking.is_empty()));
+        for binding in taking {
+            match field(binding, "destination_type") {
+                "queue" => _ = queues.insert(field(binding, "destination")),
+                _ => next.push(field(binding, "destination")),
+            }
+        }
+    }
+    queues
+}
+
+/// Whether a binding on an exchange of this type takes every message whose key fits `key`.
+pub(super) fn takes_all(kind: &str, binding: &Value, key: &str) -> bool {
+    let own = field(binding, "routing_key");
+    match kind {
+        "fanout" | "x-consistent-hash" => true,
+        "direct" => own == key,
+        "topic" => {
+            // A `#` must be met however many words it stands for.
+            let without: Vec<_> = key.split('.').filter(|word| *word != "#").collect();
+            let samples = [key.to_owned(), key.replace('#', "#.#.#"), without.join(".")];
+            samples.iter().all(|sample| topic_matches(own, sample))
+        }
+        "headers" => {
+            let mut conditions = binding["arguments"].as_object().into_iter().flatten();
+            conditions.all(|(name, how)| name == "x-match" && how == "all")
+        }
+        _ => false,
+    }
+}
+
+fn field<'a>(binding: &'a Value, name: &str) -> &'a str {
+    binding[name].as_str().unwrap_or_default()
 }

@@ -117,7 +117,14 @@ impl Snapshot {
             .collect();
         for (exchange, binding) in &needed.bindings {
             let arguments = json::from_table(&binding.arguments()).unwrap_or_default();
-            if !found.contains(&json!([exchange, binding.key(), arguments])) {
+            // Whoever owns the queue may have bound it more widely.
+            let covers = |it: &Value| {
+                let kind = self.exchange_type(exchange).unwrap_or_default();
+                it["source"] == **exchange && dead_letters::takes_all(kind, it, binding.key())
+            };
+            if !found.contains(&json!([exchange, binding.key(), arguments]))
+                && !self.bindings_to.get(name).into_iter().flatten().any(covers)
+            {
                 let by = match binding.arguments().is_empty() {
                     true => format!("the key {:?}", binding.key()),
                     false => format!("the headers {arguments}"),
@@ -136,13 +143,12 @@ impl Snapshot {
         let user = (("user", user.unwrap_or_default()), own);
         let missing =
             topology.queues.iter().filter(|it| !self.queues.contains_key(it.queue.name()));
-        // Counting a message's crashes takes up to four for a moment.
-        let queues = (self.queues.len() + missing.count()) as u64 + 4;
+        let queues = (self.queues.len() + missing.count()) as u64;
         for ((subject, limits), name, needed, outcome) in [
             (user, "max-channels", topology.channels.into(), "a process may not start"),
             (user, "max-connections", topology.connections.into(), "an alarm stalls a worker"),
             (vhost, "max-connections", topology.connections.into(), "an alarm stalls a worker"),
-            (vhost, "max-queues", queues, "a worker cannot declare its queues, or count crashes"),
+            (vhost, "max-queues", queues, "the missing queues cannot all be made"),
         ] {
             if let Some(limit) = limits[name].as_u64().filter(|limit| *limit < needed) {
                 let problem = format!("has a {name} of {limit}, so {outcome}");

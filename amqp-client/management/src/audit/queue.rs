@@ -4,7 +4,7 @@ use amqp_client::operations::{NeededQueue, QueueFacts, QueueRole, QueueType, Top
 use amqp_client::protocol::queue::Declare;
 use amqp_client::{FieldValue, Queue};
 
-use super::dead_letters::{Reach, reach};
+use super::dead_letters::destinations;
 use super::{Findings, Severity};
 use crate::policy::Policy;
 use crate::snapshot::{Effective, Snapshot};
@@ -42,12 +42,12 @@ pub(super) fn check(
     }
     match role {
         QueueRole::Retry | QueueRole::Delay => check.check_waiting(),
+        // Whoever owns such a queue has chosen what it dead-letters.
+        QueueRole::ReadOnly => check.check_giving_up(),
         _ => check.check_keeping(),
     }
-    match role {
-        QueueRole::Work => check.check_retries_get_in(topology),
-        QueueRole::ReadOnly => check.check_giving_up(),
-        _ => {}
+    if role == QueueRole::Work {
+        check.check_retries_get_in(topology);
     }
 }
 
@@ -69,14 +69,10 @@ impl Check<'_> {
 
     /// Its messages must stay until somebody takes them.
     fn check_keeping(&mut self) {
-        let (severity, fate) = match reach(self.snapshot, self.name, &self.actual.facts) {
-            Reach::All => (Severity::Warning, "dead-lettered"),
-            _ => (Severity::Loss, "dropped"),
+        let (severity, fate) = match self.dead_letter_queues() {
+            Ok(_) => (Severity::Warning, "dead-lettered"),
+            Err(_) => (Severity::Loss, "dropped"),
         };
-        // Whoever owns such a queue has chosen what it dead-letters.
-        if self.role == QueueRole::ReadOnly && severity == Severity::Warning {
-            return;
-        }
         let messages = self.messages();
         if self.is_unplanned("message-ttl") {
             self.report(
@@ -134,7 +130,7 @@ impl Check<'_> {
             self.report(Severity::Loss, setting, &outcome);
         }
         if self.role == QueueRole::Delay
-            && let Reach::Dropped(why) = reach(self.snapshot, self.name, &self.actual.facts)
+            && let Err(why) = self.dead_letter_queues()
         {
             self.add(
                 Severity::Warning,
@@ -183,25 +179,34 @@ impl Check<'_> {
         }
     }
 
+    fn dead_letter_queues(&self) -> Result<Vec<String>, String> {
+        let found = destinations(self.snapshot, self.name, &self.actual.facts)?;
+        Ok(found.into_iter().map(str::to_owned).collect())
+    }
+
     fn check_giving_up(&mut self) {
-        let fix =
-            "give it a dead-letter exchange by a policy, and bind a queue to that for every key";
-        match reach(self.snapshot, self.name, &self.actual.facts) {
-            Reach::Dropped(why) => {
-                self.add(
-                    Severity::Loss,
-                    &format!("drops what the worker gives up on, as {why}"),
-                    fix,
-                );
+        let queues = self.dead_letter_queues().unwrap_or_else(|why| {
+            let fix = "bind a queue to its dead-letter exchange for every key, as a fanout does. A \
+                policy can name that exchange, unless the queue was declared with one";
+            self.add(Severity::Loss, &format!("drops what the worker gives up on, as {why}"), fix);
+            Vec::new()
+        });
+        for queue in &queues {
+            let possible = self.snapshot.effective(queue);
+            for limit in ["expires", "message-ttl"].into_iter().chain(LENGTH_LIMITS) {
+                if let Some(value) = possible.iter().find_map(|it| number(&it.facts, limit)) {
+                    let problem = format!(
+                        "has the {limit} {value}, past which the dead letters of {:?} are lost",
+                        self.name
+                    );
+                    self.findings.add(
+                        Severity::Warning,
+                        ("queue", queue),
+                        problem,
+                        "lift it, unless that is meant",
+                    );
+                }
             }
-            Reach::Doubtful(why) => {
-                self.add(
-                    Severity::Warning,
-                    &format!("may drop what the worker gives up on, as {why}"),
-                    fix,
-                );
-            }
-            Reach::All => {}
         }
         if self.actual.facts.delivery_limit().is_none() {
             let problem =
@@ -232,7 +237,13 @@ impl Check<'_> {
             return self.report(severity, "delivery-limit", outcome);
         }
         let fix = match self.actual.facts.setting("delivery-limit") {
-            None => format!("set a policy on it with a delivery-limit of {}", i32::MAX),
+            // Only one policy applies, so a second would change nothing, or switch the first off.
+            None => match self.actual.policy {
+                Some(Policy { name, .. }) => {
+                    format!("add a delivery-limit of {} to its policy {name:?}", i32::MAX)
+                }
+                None => format!("set a policy on it with a delivery-limit of {}", i32::MAX),
+            },
             Some(_) => "declare it anew with `unlimited_deliveries`".into(),
         };
         self.add(severity, &format!("has a delivery limit of {limit}, so {outcome}"), &fix);
