@@ -58,7 +58,7 @@ impl Worker {
         self
     }
 
-    /// Declares an exchange before anything is bound to it.
+    /// Declares an exchange before anything is bound to it, unless the worker may not.
     pub fn exchange(mut self, exchange: Exchange) -> Self {
         self.exchanges.push(exchange);
         self
@@ -98,7 +98,13 @@ impl Worker {
     /// What it needs from the broker: exchanges, queues, bindings, permissions and channels. It fails
     /// as [`start`](Self::start) does for a subscription that cannot work.
     pub fn topology(&self) -> Result<Topology, WorkerError> {
-        topology_of(&self.exchanges, &self.subscriptions, self.access)
+        topology_of(&self.exchanges, &self.subscriptions, self.access_to_exchanges())
+    }
+
+    /// A worker that only reads declares none.
+    fn access_to_exchanges(&self) -> Access {
+        let widest = self.subscriptions.iter().map(|it| it.layout.access).min();
+        widest.filter(|access| *access == Access::Read).unwrap_or(self.access)
     }
 
     /// Declares the exchanges, queues and bindings, and only then consumes. From then on the worker
@@ -107,11 +113,12 @@ impl Worker {
     /// Cancel-safe: no handler runs unless it completes, though declarations stay.
     pub async fn start(self) -> Result<RunningWorker, WorkerError> {
         let _ = self.topology()?;
+        let declares_exchanges = self.access_to_exchanges() == Access::Declare;
         let Self { connection, exchanges, subscriptions, access, auditor, hook, settings } = self;
         let unconnected = || WorkerError::Invalid("the worker has no `connection`".into());
         let connection = connection.ok_or_else(unconnected)?;
         let declaring = Arc::new(SharedChannel::new(&connection));
-        for exchange in exchanges.iter().filter(|_| access == Access::Declare).cloned() {
+        for exchange in exchanges.iter().filter(|_| declares_exchanges).cloned() {
             declaring
                 .run(async |channel: Channel| channel.declare_exchange(exchange).await)
                 .await?;

@@ -114,7 +114,7 @@ async fn an_endless_pem_file_and_an_endless_schedule_are_refused() {
     let connection = broker.connect().await.unwrap();
     for (name, retries, cause) in [
         ("q".to_owned(), usize::MAX, "more than 100 retries"),
-        ("q".repeat(250), 1, "the limit is 255"),
+        ("q".repeat(250), 1, "250 bytes, and can have 242"),
     ] {
         let subscription = Subscription::new(Queue::classic(&name), Router::new(()));
         let subscription =
