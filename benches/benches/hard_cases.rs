@@ -1,5 +1,5 @@
-//! `cargo bench -p benches --bench worker`: a worker with many routes, and one after an outage, each
-//! beside its usual self on a private RabbitMQ. It fails if one misses its target.
+//! `cargo bench -p benches --bench hard_cases`: many routes, many headers and a redelivered backlog,
+//! each beside its usual case. It fails if one takes more than twice as long for each item.
 
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,8 @@ async fn main() -> Result<()> {
     let mut is_met =
         compare("1,000 routes beside 10", async |many| routed(if many { 1000 } else { 10 }).await)
             .await?;
+    let headers = async |many| Ok(with_headers(if many { 1000 } else { 100 }));
+    is_met &= compare("1,000 headers beside 100", headers).await?;
     for queue in [Queue::quorum("quorum"), Queue::classic("classic")] {
         let name = format!("a redelivered backlog beside a new one, {}", queue.name());
         is_met &= compare(&name, async |again| backlog(&connection, &queue, again).await).await?;
@@ -39,9 +41,20 @@ async fn compare(name: &str, run: impl AsyncFn(bool) -> Result<Duration>) -> Res
     let [usual, hard] = times.each_ref().map(|it| (it[RUNS / 2], it[0], it[RUNS - 1]));
     let ratio = hard.0.div_duration_f64(usual.0);
     println!(
-        "{name}: {ratio:.2}x the time. For a message (median, least, most): {hard:.1?} and {usual:.1?}"
+        "{name}: {ratio:.2}x the time. For each (median, least, most): {hard:.1?} and {usual:.1?}"
     );
     Ok(ratio <= 2.0)
+}
+
+/// The time for each call of `Message::header`.
+fn with_headers(count: usize) -> Duration {
+    const CALLS: usize = 200_000;
+    let names: Vec<_> = (0..count).map(|number| format!("header-{number}")).collect();
+    let start = Instant::now();
+    for _ in 0..CALLS / count {
+        std::hint::black_box(names.iter().fold(Message::new(""), |it, name| it.header(name, 1)));
+    }
+    start.elapsed() / CALLS as u32
 }
 
 async fn tell(_: Request, done: UnboundedSender<()>) -> Result<(), BoxError> {
