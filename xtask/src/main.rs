@@ -23,7 +23,7 @@ usage: cargo xtask COMMAND
   spec-diff A B                   list the differences between two specs, and what each breaks
   simulate [--seeds N] [--seed S] run N seeds of the simulation from S on, or trace the seed S
   compat [source|formats|semver]  check that today's code keeps the promises of each release
-  compat [PART] --quick           the same, but `source` only compiles the latest one's programs
+  compat [PART] --quick           only the latest release, whose programs `source` only compiles
   broker                          run a private RabbitMQ until Ctrl-C
   bench [--check] [--runs N] [FILTER]
                                   measure beside the other Rust clients

@@ -47,7 +47,7 @@ const PARTS: [&str; 3] = ["source", "formats", "semver"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Depth {
-    /// `source` only compiles the latest release's programs, and only with all features.
+    /// Only the latest release. `source` only compiles its programs, and only with all features.
     Quick,
     Full,
 }
@@ -56,7 +56,8 @@ pub fn run(only: Option<&str>, depth: Depth, choice: Option<Choice>) -> Result<(
     ensure!(only.is_none_or(|part| PARTS.contains(&part)), "compat's parts are {PARTS:?}");
     let wanted = |part| only.is_none_or(|only| only == part);
     same_features::create(&project::same_features_folder())?;
-    for release in &RELEASES {
+    let skipped = if depth == Depth::Quick { RELEASES.len() - 1 } else { 0 };
+    for release in &RELEASES[skipped..] {
         let commit = release.commit;
         let folder = project::build_folder().join("compat").join(commit);
         let source = folder.join("source");
@@ -68,7 +69,7 @@ pub fn run(only: Option<&str>, depth: Depth, choice: Option<Choice>) -> Result<(
         let (released, today) = (project("released", &source)?, project("today", &root())?);
         if wanted("source") && depth == Depth::Full {
             check_source(release, &released, &today)?;
-        } else if wanted("source") && commit == RELEASES[RELEASES.len() - 1].commit {
+        } else if wanted("source") {
             check_compiles(commit, &today, &today.features.join(","), &programs)?;
         }
         if wanted("formats") {

@@ -18,7 +18,11 @@ use tools::Tools;
 const TEST: &str = "test --workspace --all-features";
 
 /// These take minutes, so they run only with `--all` or a filter that matches them.
-const LONG: [&str; 1] = ["edits::each_kind_of_edit_reaches_the_user"];
+const LONG: [&str; 3] = [
+    "edits::each_kind_of_edit_reaches_the_user",
+    "one_node_loses_nothing_through_every_kind_of_fault",
+    "workers_that_are_killed_lose_nothing_and_park_only_the_poison",
+];
 
 /// A part of the names of some tests, and why they do not run.
 type Skip = (String, String);
