@@ -1,8 +1,9 @@
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -15,12 +16,15 @@ const BOOT_LIMIT: Duration = Duration::from_secs(180);
 const ERLANG_FLAGS: &str = "-kernel inet_dist_use_interface {127,0,0,1} -start_epmd false \
     +sbwt none +sbwtdcpu none +sbwtdio none";
 
-/// A loopback port that is free now.
+/// A loopback port that is free now, and that this process has not given out for a node still to bind.
 ///
 /// It lies below the range that outgoing connections draw from, so none of those can take it
 /// while a node is down.
 pub fn free_port() -> Result<u16> {
-    let is_free = |&port: &u16| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
+    static GIVEN: Mutex<BTreeSet<u16>> = Mutex::new(BTreeSet::new());
+    let mut given = GIVEN.lock().unwrap_or_else(PoisonError::into_inner);
+    let is_free =
+        |&port: &u16| given.insert(port) && TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
     (0..100).map(|_| fastrand::u16(10_000..32_000)).find(is_free).context("no free port")
 }
 
