@@ -11,9 +11,13 @@ use super::Skip;
 /// What is in the name of a test that needs the profile.
 pub const MARK: &str = "hosted::";
 
-/// Cargo's targets, and the test harness's filters for them. No test is in two groups.
+/// Cargo's targets, and the test harness's filters for them. No test is in two groups. The examples
+/// have names of their own, which `app` may not use.
 const GROUPS: [(&str, &str); 3] = [
-    ("--test brokers", "worker:: delay:: --skip test_kit --skip own_node --skip hosted::"),
+    (
+        "--test brokers",
+        "worker:: delay:: --skip test_kit --skip own_node --skip examples:: --skip hosted::",
+    ),
     ("--bin amqp --test command", "--skip own_node --skip hosted::"),
     ("--tests", MARK),
 ];
