@@ -1,6 +1,6 @@
 //! What holds for every command: help, secrets, and what reaches a terminal.
 
-use amqp_client::{Message, Queue};
+use amqp_client::Message;
 
 use crate::support::*;
 
@@ -52,7 +52,7 @@ async fn an_error_is_json_on_request() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_message_cannot_control_the_terminal() {
     let broker = Broker::shared().await;
-    broker.queue("q", Queue::classic, 0).await;
+    broker.queue("q", truly_classic, 0).await;
     let hostile = "\u{1b}]0;title\u{7}\u{9b}2J\u{202e}\u{8}";
     let message = Message::new(hostile).header(hostile, hostile).message_id(hostile);
     broker.put("q", vec![message; 2]).await;
@@ -74,8 +74,8 @@ async fn a_message_cannot_control_the_terminal() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn colour_and_progress_show_on_a_terminal_only() {
     let broker = Broker::shared().await;
-    broker.queue("a", Queue::classic, 9).await;
-    broker.queue("b", Queue::classic, 0).await;
+    broker.queue("a", truly_classic, 9).await;
+    broker.queue("b", truly_classic, 0).await;
     assert!(on_terminal(broker.amqp("peek @a"), "").await.1.contains("\u{1b}["));
     assert!(!broker.run("peek @a").await.ok().text().contains('\u{1b}'));
     assert!(on_terminal(broker.amqp("move @a @b"), "").await.1.contains(" of 9"));

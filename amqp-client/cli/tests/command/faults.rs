@@ -180,7 +180,7 @@ async fn a_full_disk_leaves_a_whole_dump_and_the_rest_in_the_queue() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_pipe_that_is_closed_unread_loses_nothing() {
     let broker = Broker::shared().await;
-    broker.queue("q", Queue::classic, 3).await;
+    broker.queue("q", truly_classic, 3).await;
     broker.put("q", [Message::new(vec![b'x'; 1 << 20])]).await;
     for words in ["consume @q -n 3", "consume @q", "dump @q", "peek @q --json"] {
         let (reader, writer) = std::io::pipe().unwrap();
@@ -231,7 +231,7 @@ async fn ctrl_c_leaves_each_parked_message_in_one_queue() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn an_output_that_is_not_writable_is_a_failure() {
     let (broker, file) = (Broker::shared().await, tempfile::NamedTempFile::new().unwrap());
-    broker.queue("q", Queue::classic, 3).await;
+    broker.queue("q", truly_classic, 3).await;
     for words in ["consume @q -n 3", "dump @q"] {
         let read_only = File::open(file.path()).unwrap();
         run(broker.amqp(words).stdout(read_only)).await.fails(5, "standard output");

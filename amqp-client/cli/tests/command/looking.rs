@@ -14,7 +14,7 @@ fn with_an_argument(name: &str) -> Queue {
 async fn the_messages_stay_in_their_order() {
     let broker = Broker::shared().await;
     let unlimited = |name: &str| Queue::quorum(name).unlimited_deliveries();
-    broker.queue("classic", Queue::classic, 5000).await;
+    broker.queue("classic", truly_classic, 5000).await;
     broker.queue("quorum", unlimited, 5000).await;
     for queue in ["classic", "quorum"] {
         assert_eq!(
@@ -73,7 +73,7 @@ async fn an_auto_delete_queue_outlives_a_look() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn a_queue_with_an_exclusive_consumer_can_be_looked_into() {
     let broker = Broker::shared().await;
-    broker.queue("q", Queue::classic, 3).await;
+    broker.queue("q", truly_classic, 3).await;
     let mut busy = broker.channel.consume(broker.name("q")).exclusive().prefetch(1).await.unwrap();
     let _held = busy.next().await;
     let run = broker.run("peek @q --json").await.ok();

@@ -48,7 +48,7 @@ async fn the_timeout_has_to_cover_only_one_message() {
     let (broker, body) = (Broker::shared().await, "x".repeat(10_000));
     let url = slow_link(&broker).await;
     for queue in ["source", "published", "restored", "moved"] {
-        broker.queue(queue, Queue::classic, 0).await;
+        broker.queue(queue, truly_classic, 0).await;
     }
     broker.put("source", vec![Message::new(body.clone()); 80]).await;
     let dump = broker.run("dump @source").await.ok().out;
@@ -69,7 +69,7 @@ async fn the_timeout_has_to_cover_only_one_message() {
 #[ignore = "needs RabbitMQ: run `cargo xtask test`"]
 async fn large_messages_behind_small_ones_may_take_longer_than_the_timeout() {
     let broker = Broker::shared().await;
-    broker.queue("q", Queue::classic, 100).await;
+    broker.queue("q", truly_classic, 100).await;
     broker.put("q", vec![Message::new(vec![b'x'; 100_000]); 8]).await;
     let words = format!("dump @q --timeout 4s --url {}", slow_link(&broker).await);
     assert_eq!(broker.run(&words).await.ok().json().len(), 108);
