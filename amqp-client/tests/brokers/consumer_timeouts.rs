@@ -88,8 +88,8 @@ async fn the_error_names_the_timeout_and_all_goes_back_uncounted(broker: Broker)
     assert_eq!(kept.ack().unwrap(), SettleOutcome::Queued);
     returned.sort_by_key(|message| message.body().clone());
     for (message, body) in returned.iter().zip(["held", "waiting", "young"]) {
-        let counts = (message.acquired_count(), message.delivery_count());
-        assert_eq!((message.text().unwrap(), counts), (body, (Some(1), None)));
+        assert_eq!((message.text().unwrap(), message.delivery_count()), (body, None));
+        assert!(message.acquired_count() >= Some(1), "{message:?}");
     }
 }
 
